@@ -1,0 +1,1 @@
+"""Predict a server's response times from queueing theory."""

@@ -1,0 +1,60 @@
+"""The exception tree. Each message names the field, the cause and the way out."""
+
+import math
+
+
+class SojournError(Exception):
+    """A question that Sojourn cannot answer. `code` is the stable code of the HTTP problem."""
+
+    code = "unanswerable"
+
+    def __init__(self, message: str, **facts: float | str | list[str] | None) -> None:
+        super().__init__(message)
+        self.facts = facts
+        """Figures from the message, for programs; they become members of the HTTP problem."""
+
+
+class InvalidInputError(SojournError, ValueError):
+    """A value, or a combination of values, has no meaning."""
+
+    code = "invalid_request"
+
+
+class UnsupportedMethodError(InvalidInputError):
+    """The method that was asked for cannot serve this queue."""
+
+
+class UnstableQueueError(SojournError):
+    """Work arrives at least as fast as it is done, so there is no steady state."""
+
+    code = "unstable_queue"
+
+
+class InfeasibleSloError(SojournError):
+    """No value of the unknown meets the target."""
+
+    code = "infeasible_slo"
+
+
+class TooMuchWorkError(SojournError):
+    """The answer would take more time or memory than the stated limit."""
+
+    code = "too_much_work"
+
+
+def require(condition: object, message: str) -> None:
+    """Raise InvalidInputError with `message` unless `condition` holds."""
+    if not condition:
+        raise InvalidInputError(message)
+
+
+def require_positive(**values: float) -> None:
+    """Refuse any named value that is not a finite number above 0."""
+    for name, value in values.items():
+        require(0 < value < math.inf, f"{name} is {value}; give a finite number above 0.")
+
+
+def require_non_negative(**values: float) -> None:
+    """Refuse any named value that is not a finite number of 0 or more."""
+    for name, value in values.items():
+        require(0 <= value < math.inf, f"{name} is {value}; give a finite number of 0 or more.")

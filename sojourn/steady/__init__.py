@@ -1,0 +1,1 @@
+"""Queues that have run long enough to forget their start. Internal."""

@@ -1,0 +1,1 @@
+"""Jobs, their records and the result cache. Internal."""
