@@ -1,0 +1,1 @@
+"""Queues after a start, with a backlog, or under changing load. Internal."""
