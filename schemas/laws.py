@@ -224,7 +224,9 @@ class MixtureLaw(Request):
     weights: _Weights
 
     def build(self) -> laws.Law:
-        return laws.Mixture(components=[law.build() for law in self.components], weights=self.weights)
+        return laws.Mixture(
+            components=[law.build() for law in self.components], weights=self.weights
+        )
 
 
 AnyLaw = (

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Literal, get_args
 
 import numpy as np
 
 from sojourn._errors import require, require_non_negative, require_positive
 from sojourn.laws._law import Law
+from sojourn.laws._scipy import as_law
 
 Discipline = Literal["ps", "fcfs", "fb", "srpt"]
 Balancer = Literal["random", "round_robin", "least_connections", "power_of_two"]
@@ -68,8 +69,10 @@ class Servers:
         _require_count("replicas", self.replicas, least=1)
         if self.max_concurrency is not None:
             _require_count("max_concurrency", self.max_concurrency, least=1)
-        if not isinstance(self.delay, Law):
-            require_non_negative(delay=self.delay)
+        if isinstance(self.delay, Real):
+            require_non_negative(delay=float(self.delay))
+        else:
+            object.__setattr__(self, "delay", as_law(self.delay, "delay"))
         require(
             self.permanent_jobs == 0 or self.discipline == "ps",
             f"permanent_jobs needs discipline ps: under {self.discipline} an endless job takes "
@@ -86,7 +89,8 @@ class Servers:
 class Queue(Servers):
     """Servers, and the Poisson stream of requests that they serve.
 
-    service: the law of the time that one request needs, alone on one core of speed 1.
+    service: the law of the time that one request needs, alone on one core of speed 1. A frozen
+        `scipy.stats` distribution serves too.
     arrival_rate: requests a second, over all replicas.
     variation: bursts in arrivals and drift in sizes.
 
@@ -99,7 +103,7 @@ class Queue(Servers):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(isinstance(self.service, Law), "service must be a law, such as Exponential.")
+        object.__setattr__(self, "service", as_law(self.service, "service"))
         require_non_negative(arrival_rate=self.arrival_rate)
 
     @property

@@ -1,0 +1,82 @@
+"""Laws that take a finite set of values."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn._arrays import Floats
+from sojourn._errors import require, require_positive
+from sojourn.laws._law import Law, normalised, times_array
+from sojourn.numerics._piecewise import PiecewiseTail
+
+
+class Discrete(Law):
+    """One of `values`, drawn by `weights`, which are normalised."""
+
+    tail_decay = math.inf
+
+    def __init__(self, *, values: ArrayLike, weights: ArrayLike) -> None:
+        given = times_array("values", values)
+        shares = normalised("weights", weights, len(given))
+        self.values, position = np.unique(given[shares > 0], return_inverse=True)
+        self.weights: Floats = np.bincount(position, shares[shares > 0]).astype(float)
+        self.atoms = (self.values, self.weights)
+        self.support = (float(self.values[0]), float(self.values[-1]))
+        self.mean = self.moment(1)
+        require(self.mean > 0, "All of the law's times are 0; at least one must be above 0.")
+        self._above = np.concatenate([[1.0], np.cumsum(self.weights[:0:-1])[::-1], [0.0]])
+
+    def moment(self, order: int) -> float:
+        return float(self.weights @ self.values**order)
+
+    def _tail(self, x: Floats) -> Floats:
+        return np.asarray(self._above[np.searchsorted(self.values, x, "right")])
+
+    def _density(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
+    def _inverse_tail(self, probability: Floats) -> Floats:
+        # The slack lets 1 − 0.9 meet a tail that was summed to 0.1.
+        reached = np.searchsorted(-self._above[1:], -probability * (1 + 1e-11))
+        return np.asarray(self.values[reached])
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._inverse_tail(rng.random(count))
+
+    def scaled(self, factor: float) -> Law:
+        return Discrete(values=self.values * factor, weights=self.weights)
+
+    @cached_property
+    def pieces(self) -> PiecewiseTail:
+        breaks = np.append(0.0, self.values[self.values > 0])
+        return PiecewiseTail(breaks, self._above[-len(breaks) : -1, None])
+
+
+class Deterministic(Discrete):
+    """Always the same time."""
+
+    def __init__(self, *, mean: float) -> None:
+        require_positive(mean=mean)
+        super().__init__(values=[mean], weights=[1])
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.full(count, self.mean)
+
+    def scaled(self, factor: float) -> Law:
+        return Deterministic(mean=self.mean * factor)
+
+
+class Empirical(Discrete):
+    """One of the measured `samples`, all equally likely."""
+
+    def __init__(self, *, samples: ArrayLike) -> None:
+        self.samples = np.sort(times_array("samples", samples))
+        super().__init__(values=self.samples, weights=np.ones(len(self.samples)))
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.samples[rng.integers(len(self.samples), size=count)]
+
+    def scaled(self, factor: float) -> Law:
+        return Empirical(samples=self.samples * factor)
