@@ -1,0 +1,86 @@
+"""The FastAPI application and its OpenAPI description."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from redis import RedisError
+from starlette.exceptions import HTTPException
+
+from service.access import needs_key
+from service.backend import Backend
+from service.problems import ProblemError, documented, response_for
+from service.routes import jobs, operations, questions
+from sojourn._errors import SojournError
+from workers.jobs import QueueFullError
+
+_API_ROUTERS = [
+    questions.router,
+    jobs.router,
+]
+"""Everything under /v1."""
+_OTHER_ROUTERS = [
+    operations.router,
+]
+
+_DESCRIPTION = """Predict a server's response times from queueing theory.
+
+Times are seconds, rates are per second, and percentiles run from 0 to 100. Cheap work answers 200.
+Expensive work answers 202 with a job to poll, unless `Prefer: wait=N` waits for it.
+Errors are RFC 9457 problems with a stable `code`."""
+
+_EXPECTED_ERRORS = (
+    HTTPException,
+    ProblemError,
+    QueueFullError,
+    RedisError,
+    RequestValidationError,
+    SojournError,
+)
+
+
+def create_app() -> FastAPI:
+    """The routes. To serve them, set `state.backend` and put a `Gate` in front."""
+    app = FastAPIOffline(
+        title="Sojourn",
+        version=version("sojourn"),
+        description=_DESCRIPTION,
+        license_info={"name": "MIT", "identifier": "MIT"},
+        redoc_url=None,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers=dict.fromkeys(_EXPECTED_ERRORS, _handle_error),
+    )
+    for router in _API_ROUTERS:
+        app.include_router(router, responses=documented(401, 429, 503))
+    for router in _OTHER_ROUTERS:
+        app.include_router(router)
+    _describe_keys(app.openapi())  # FastAPI keeps the description that it gives here.
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    backend: Backend = app.state.backend
+    async with backend.running():
+        yield
+
+
+async def _handle_error(_: Request, error: Exception) -> Response:
+    return response_for(error)
+
+
+def _describe_keys(description: dict[str, Any]) -> None:
+    """Keys are checked by the gate, where FastAPI cannot see them. `{}` says they are optional."""
+    description["components"]["securitySchemes"] = {
+        "api_key": {"type": "apiKey", "in": "header", "name": "X-API-KEY"},
+        "bearer": {"type": "http", "scheme": "bearer"},
+    }
+    for path, operations_there in description["paths"].items():
+        if needs_key(path):
+            for operation in operations_there.values():
+                operation["security"] = [{}, {"api_key": []}, {"bearer": []}]

@@ -1,0 +1,142 @@
+"""Reading request bodies within limits on their size, shape and pace."""
+
+import asyncio
+import zlib
+from collections.abc import AsyncIterator, Mapping
+from itertools import accumulate
+
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive
+
+from schemas.problems import problem
+from service.problems import ProblemError, busy, too_large
+
+MAX_BODY_BYTES = 64 << 20
+MAX_HELD_BYTES = 256 << 20
+MAX_DEPTH = 64
+MAX_VALUES = 2_500_000
+MAX_CONTAINERS = 50_000
+MAX_SILENCE = 30
+SMALL_BODY = 16 << 10
+"""A body up to this size is cheap to check and parse, and is never refused for lack of room."""
+
+_GZIP_FORMAT = zlib.MAX_WBITS | 16
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_DEPTH_CHANGE = {**dict.fromkeys(b"[{", 1), **dict.fromkeys(b"]}", -1)}
+
+
+def is_gzipped(headers: Mapping[bytes, bytes]) -> bool:
+    """Whether the `Content-Encoding` is gzip. Any other encoding is refused."""
+    encoding = headers.get(b"content-encoding", b"identity").strip().lower()
+    if encoding not in (b"identity", b"gzip", b"x-gzip"):
+        detail = "Content-Encoding: only gzip is understood. Send the body plain or gzipped."
+        raise ProblemError(problem(415, "unsupported_encoding", detail))
+    return encoding != b"identity"
+
+
+async def pieces(
+    receive: Receive, headers: Mapping[bytes, bytes], limit: int
+) -> AsyncIterator[bytes]:
+    """The body as it arrives. It is refused as soon as it is known to be over `limit` bytes."""
+    _check_size(int(headers.get(b"content-length", 0)), limit)
+    size, more = 0, True
+    while more:
+        message = await _next_message(receive)
+        piece, more = message.get("body", b""), message.get("more_body", False)
+        size += len(piece)
+        _check_size(size, limit)
+        yield piece
+
+
+async def _next_message(receive: Receive) -> Message:
+    try:
+        async with asyncio.timeout(MAX_SILENCE):
+            message = await receive()
+    except TimeoutError:
+        detail = f"No part of the body came for {MAX_SILENCE} s. Send the request again."
+        raise ProblemError(problem(408, "timeout", detail), {"Connection": "close"}) from None
+    if message["type"] == "http.disconnect":
+        raise ClientDisconnect
+    return message
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise too_large(f"The body is over the limit of {limit >> 20:,} MiB. Send less at a time.")
+
+
+class BodyRoom:
+    """The memory that large bodies may take, over all requests."""
+
+    def __init__(self) -> None:
+        self.free = MAX_HELD_BYTES
+        self.one_at_a_time = asyncio.Lock()
+
+
+class JsonBody:
+    """One request's body. It takes its share of the room until `release`."""
+
+    def __init__(self, room: BodyRoom) -> None:
+        self._room = room
+        self._held = 0
+
+    async def read(self, receive: Receive, headers: Mapping[bytes, bytes]) -> bytes:
+        """The whole body, gunzipped, and of a shape that is safe to parse."""
+        gzipped = is_gzipped(headers)
+        parts, size = [], 0
+        async for piece in pieces(receive, headers, MAX_BODY_BYTES):
+            parts.append(piece)
+            size += len(piece)
+            self._hold(size)
+        body = b"".join(parts)
+        if size <= SMALL_BODY and not gzipped:
+            _check_shape(body)
+            return body
+        parts.clear()
+        async with self._room.one_at_a_time:
+            if gzipped:
+                body = await asyncio.to_thread(_gunzip, body)
+                self._hold(len(body))
+            await asyncio.to_thread(_check_shape, body)
+        return body
+
+    def release(self) -> None:
+        """Give the room back."""
+        self._room.free += self._held
+        self._held = 0
+
+    def _hold(self, size: int) -> None:
+        if size <= SMALL_BODY:
+            return
+        if size - self._held > self._room.free:
+            raise busy("The server holds as many large requests as it can. Try again shortly.")
+        self._room.free -= size - self._held
+        self._held = size
+
+
+def _gunzip(packed: bytes) -> bytes:
+    unpacker = zlib.decompressobj(_GZIP_FORMAT)
+    try:
+        body = unpacker.decompress(packed, MAX_BODY_BYTES + 1)
+    except zlib.error:
+        body = b""
+    _check_size(len(body), MAX_BODY_BYTES)
+    if not unpacker.eof or unpacker.unused_data:
+        detail = "Content-Encoding says gzip, but the body is not one whole gzip stream."
+        raise ProblemError(problem(400, "bad_request", detail))
+    return body
+
+
+def _check_shape(body: bytes) -> None:
+    """Parsed JSON takes far more memory than its text, so count its punctuation first."""
+    if len(body) > MAX_VALUES and body.count(b",") >= MAX_VALUES:
+        raise too_large(f"The body has over {MAX_VALUES:,} values. Send less at a time.")
+    brackets = body.translate(None, _NOT_BRACKETS)
+    if len(brackets) <= MAX_DEPTH:
+        return
+    depths = accumulate(_DEPTH_CHANGE[bracket] for bracket in brackets[: 2 * MAX_CONTAINERS])
+    if max(depths) > MAX_DEPTH:
+        detail = f"body: it nests more than {MAX_DEPTH} levels deep. Flatten it."
+        raise ProblemError(problem(422, "invalid_request", detail))
+    if len(brackets) > 2 * MAX_CONTAINERS:
+        raise too_large(f"The body has over {MAX_CONTAINERS:,} lists and objects. Send fewer.")

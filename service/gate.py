@@ -1,0 +1,129 @@
+"""What every request passes through before FastAPI, as plain ASGI for speed.
+
+It gives the request an id, checks its key, reads its body within the limits, answers a repeated
+question from memory, turns any error into a problem, and counts and logs the outcome.
+"""
+
+import itertools
+import re
+import secrets
+import time
+
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service import metrics
+from service.access import Keys, needs_key
+from service.backend import Backend
+from service.bodies import BodyRoom, JsonBody
+from service.prefer import preferences
+from service.problems import response_for
+from workers.logs import request_id
+
+UPLOAD_PATH = "/v1/calibrations"
+"""The one route that reads its own body, as a stream."""
+
+_USABLE_ID = re.compile(rb"[\w.:/+=-]{1,128}")
+# nginx's status for a caller who left before the answer.
+_CALLER_LEFT = 499
+
+
+class _Exchange:
+    """The sending side of one request: it adds the id and remembers the status."""
+
+    def __init__(self, send: Send, identity: bytes) -> None:
+        self._send = send
+        self._headers = [(b"x-request-id", identity), (b"x-content-type-options", b"nosniff")]
+        self.status = 0
+        self.route = "other"
+
+    async def send(self, message: Message) -> None:
+        if message["type"] == "http.response.start":
+            self.status = message["status"]
+            message["headers"] = [*message.get("headers", ()), *self._headers]
+        await self._send(message)
+
+
+class Gate:
+    """The outermost application."""
+
+    def __init__(self, app: ASGIApp, backend: Backend) -> None:
+        settings = backend.settings
+        self._app = app
+        self._recent = backend.recent
+        self._log = backend.access_log if settings.access_log else None
+        self._keys = Keys(settings.api_keys, settings.rate_limit) if settings.api_keys else None
+        self._room = BodyRoom()
+        self._id_prefix = secrets.token_hex(6).encode()
+        self._serials = itertools.count()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started = time.perf_counter()
+        headers = dict(scope["headers"])
+        identity = headers.get(b"x-request-id")
+        if not (identity and _USABLE_ID.fullmatch(identity)):
+            identity = b"%s-%x" % (self._id_prefix, next(self._serials))
+        request_id.set(name := identity.decode())
+        exchange = _Exchange(send, identity)
+        try:
+            await self._serve(scope, receive, exchange, headers)
+        except ClientDisconnect:
+            pass
+        except Exception as error:
+            response = response_for(error)
+            if not exchange.status:
+                await response(scope, receive, exchange.send)
+        finally:
+            seconds, status = time.perf_counter() - started, exchange.status or _CALLER_LEFT
+            route = getattr(scope.get("route"), "path", exchange.route)
+            metrics.time_request(route, scope["method"], status, seconds)
+            if self._log:
+                self._log.add(name, scope["method"], scope["path"], status, seconds)
+
+    async def _serve(
+        self, scope: Scope, receive: Receive, exchange: _Exchange, headers: dict[bytes, bytes]
+    ) -> None:
+        path, method = scope["path"], scope["method"]
+        if self._keys and needs_key(path):
+            self._keys.admit(headers)
+        if method not in ("POST", "PUT") or path == UPLOAD_PATH:
+            await self._app(scope, receive, exchange.send)
+            return
+        holder = JsonBody(self._room)
+        try:
+            body = await holder.read(receive, headers)
+            answer = self._recent.get(path, body) if method == "POST" else None
+            if answer and not preferences(scope).respond_async:
+                metrics.MEMORY_HITS.inc()
+                exchange.route = path
+                await _send_answer(exchange, answer)
+            else:
+                await self._app(_as_json(scope, headers), _replaying(body, receive), exchange.send)
+        finally:
+            holder.release()
+
+
+async def _send_answer(exchange: _Exchange, answer: bytes) -> None:
+    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
+    await exchange.send({"type": "http.response.start", "status": 200, "headers": headers})
+    await exchange.send({"type": "http.response.body", "body": answer})
+
+
+def _as_json(scope: Scope, headers: dict[bytes, bytes]) -> Scope:
+    """Take a body as JSON whatever its label, since `curl -d` calls it a form."""
+    if headers.get(b"content-type") != b"application/json":
+        others = [pair for pair in scope["headers"] if pair[0] != b"content-type"]
+        scope["headers"] = [*others, (b"content-type", b"application/json")]
+    return scope
+
+
+def _replaying(body: bytes, receive: Receive) -> Receive:
+    unread: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return unread.pop() if unread else await receive()
+
+    return replay

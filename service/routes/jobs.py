@@ -1,0 +1,42 @@
+"""Following and cancelling jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+
+from schemas.jobs import Job
+from service.answering import encode_job
+from service.backend import Backend, Shared
+from service.problems import documented, not_found
+from workers.records import JobRecord
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(404, 422))
+
+_Id = Annotated[str, Path(description="From the 202.", examples=["0123456789abcdef" * 2])]
+_Ticket = Annotated[
+    str, Query(description="From the 202. With it, repeating the call withdraws nobody else.")
+]
+
+
+@router.get("/{id}", response_model=Job, summary="Follow a job", response_description="The job.")
+async def get_job(id: _Id, backend: Shared) -> Response:
+    """The job's status and progress, and at the end its result or its problem."""
+    return _show(await backend.jobs.read(id), backend)
+
+
+@router.delete("/{id}", response_model=Job, summary="Cancel a job", response_description="The job.")
+async def cancel_job(id: _Id, backend: Shared, ticket: _Ticket = "") -> Response:
+    """Withdraw one caller. The job is cancelled if no other shares it, and else goes on for them.
+
+    A job that has ended stays as it is.
+    """
+    return _show(await backend.jobs.withdraw(id, ticket), backend)
+
+
+def _show(job: JobRecord | None, backend: Backend) -> Response:
+    if job is None:
+        raise not_found(
+            f"No job has this id. A job is kept for {backend.settings.result_seconds:,} s after it "
+            "ends; send the request again to start another."
+        )
+    return Response(encode_job(job), media_type="application/json")

@@ -1,0 +1,78 @@
+"""Running the API under uvicorn."""
+
+import asyncio
+import gc
+import socket
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+import uvicorn
+
+from service.app import create_app
+from service.backend import Backend
+from service.gate import Gate
+from service.settings import Settings
+
+# How long a computing thread may keep the event loop from the interpreter lock; 5 ms by default.
+_SWITCH_SECONDS = 0.001
+# Longer than a load balancer's usual 60 s, so that it is never the server that closes first.
+_KEEP_ALIVE_SECONDS = 75
+# After the drain, requests that waited for jobs need a moment to send their 202.
+_LAST_WORDS_SECONDS = 3
+_READY_POLL = 0.1
+
+
+class _Server(uvicorn.Server):
+    def __init__(
+        self, backend: Backend, on_ready: Callable[[], None], on_drain: Callable[[], None]
+    ) -> None:
+        app = create_app()
+        app.state.backend = backend
+        config = uvicorn.Config(
+            Gate(app, backend),
+            lifespan="on",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=int(backend.settings.drain_seconds) + _LAST_WORDS_SECONDS,
+        )
+        super().__init__(config)
+        self._backend = backend
+        self._on_ready = on_ready
+        self._on_drain = on_drain
+
+    async def main_loop(self) -> None:
+        announcement = asyncio.create_task(self._announce())
+        await super().main_loop()
+        announcement.cancel()
+        self._backend.drain()
+        self._on_drain()
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Drain at the first signal, and stop waiting at the second. Both are a clean exit."""
+        self.force_exit = self.should_exit
+        self.should_exit = True
+
+    async def _announce(self) -> None:
+        await self._backend.warm.wait()
+        # Later collections skip the million objects of start-up, and so do not stall the loop.
+        gc.freeze()
+        while not all((await self._backend.readiness()).values()):
+            await asyncio.sleep(_READY_POLL)
+        self._on_ready()
+
+
+def run_api(
+    settings: Settings,
+    listener: socket.socket,
+    *,
+    on_ready: Callable[[], None],
+    on_drain: Callable[[], None],
+) -> None:
+    """Serve on `listener` until SIGTERM or Ctrl-C, then finish the requests under way."""
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    _Server(Backend(settings), on_ready, on_drain).run([listener])
