@@ -1,0 +1,1 @@
+"""Discrete-event simulation: one compiled event core for steady state, transients and replay."""

@@ -1,0 +1,200 @@
+"""Requests coming and going over all replicas: pools, balancers, and the order of events."""
+
+import math
+
+from sojourn._arrays import Floats
+from sojourn._compiled import compiled
+from sojourn.simulation._disciplines import admit, plan, serve, take
+from sojourn.simulation._heap import meld, without_root
+from sojourn.simulation._state import (
+    LEAST_CONNECTIONS,
+    NONE,
+    RANDOM,
+    ROUND_ROBIN,
+    Record,
+    Records,
+    System,
+)
+
+_NOT_IN_USE = 2**30
+"""The count of requests that keeps least_connections away from a replica."""
+
+
+@compiled
+def clear(system: System, active: int) -> None:
+    """Empty the system, with `active` replicas in use and no request watched."""
+    state = system.state[0]
+    state.active, state.turn, state.arrived, state.stay = active, 0, 0, 0.0
+    state.present, state.used, state.free, state.leaving = 0, 0, NONE, NONE
+    state.watched, state.unfinished, state.sign = 0, 1, 1.0
+    for node in system.nodes:
+        node.due, node.fewest = math.inf, _NOT_IN_USE
+    for index, replica in enumerate(system.replicas):
+        replica.present = replica.admitted = 0
+        replica.serving = replica.parked = replica.first_waiting = NONE
+        _update(system, index)
+
+
+@compiled
+def copy(system: System, into: System) -> None:
+    """Make `into` a copy that can go its own way."""
+    into.state[0] = system.state[0]
+    for index in range(len(system.replicas)):
+        into.replicas[index] = system.replicas[index]
+    for index in range(len(system.nodes)):
+        into.nodes[index] = system.nodes[index]
+    for index in range(system.state[0].used):
+        into.jobs[index] = system.jobs[index]
+
+
+@compiled
+def route(system: System, choice: float) -> int:
+    """The replica that the balancer picks. `choice` is uniform on [0, 1)."""
+    state = system.state[0]
+    active: int = state.active
+    if active == 1:
+        return 0
+    if state.balancer == ROUND_ROBIN:
+        index: int = state.turn % active
+        state.turn = index + 1
+        return index
+    if state.balancer == LEAST_CONNECTIONS:
+        return _least_connected(system.nodes, choice)
+    first = int(choice * active)
+    if state.balancer == RANDOM:
+        return first
+    second = (first + 1 + int((choice * active - first) * (active - 1))) % active
+    return second if system.replicas[second].present < system.replicas[first].present else first
+
+
+@compiled
+def arrive(system: System, index: int, time: float, size: float, attained: float) -> None:
+    """Give replica `index` a job with `size` left. The system is settled up to `time`."""
+    state, replica, jobs = system.state[0], system.replicas[index], system.jobs
+    if replica.present == 0:
+        replica.epoch, replica.now, replica.attained = time, 0.0, 0.0
+    else:
+        serve(state, replica, jobs, max(0.0, time - replica.epoch - replica.now))
+    job = _allocate(state, jobs)
+    new = jobs[job]
+    new.order, new.arrival, new.size, new.attained = state.arrived, replica.now, size, attained
+    new.child = new.next = NONE
+    state.arrived += 1
+    replica.present += 1
+    if replica.admitted < state.pool:
+        admit(state, replica, jobs, job)
+    elif replica.first_waiting == NONE:
+        replica.first_waiting = replica.last_waiting = job
+    else:
+        jobs[replica.last_waiting].next = job
+        replica.last_waiting = job
+    _update(system, index)
+
+
+@compiled
+def settle(system: System, time: float, responses: Floats) -> None:
+    """Carry out the events up to `time`, and at it, or until no watched request is left."""
+    state, jobs, root = system.state[0], system.jobs, system.nodes[1]
+    while root.due <= time + state.slack and root.due < math.inf and state.unfinished > 0:
+        index = root.replica
+        job = _next_event(state, system.replicas[index], jobs, responses)
+        if job != NONE:
+            _release(state, jobs, job)
+        _update(system, index)
+    while state.leaving != NONE and jobs[state.leaving].key <= time + state.slack:
+        job = state.leaving
+        state.leaving = without_root(jobs, job)
+        _release(state, jobs, job)
+
+
+@compiled
+def resize(system: System, active: int, responses: Floats) -> None:
+    """Add empty replicas, or remove the newest.
+
+    Nothing can change the future of a removed replica, so it drains at once, and its jobs only
+    wait in `leaving` to be counted. Its record is then free for a new replica.
+    """
+    state, jobs = system.state[0], system.jobs
+    before, state.active = state.active, active
+    for index in range(min(before, active), max(before, active)):
+        replica = system.replicas[index]
+        while replica.present > 0:
+            job = _next_event(state, replica, jobs, responses)
+            if job != NONE:
+                jobs[job].key = replica.epoch + replica.now
+                state.leaving = meld(jobs, state.leaving, job)
+            plan(state, replica, jobs)
+        _update(system, index)
+
+
+@compiled
+def _next_event(state: Record, replica: Record, jobs: Records, responses: Floats) -> int:
+    """Take a replica through its next event. Gives the job that finishes, or NONE."""
+    serve(state, replica, jobs, replica.wait)
+    job = take(state, replica, jobs)
+    if job == NONE:
+        return job
+    replica.present -= 1
+    state.effort += 1
+    place = jobs[job].order - state.first_watched
+    if 0 <= place < state.watched:
+        # A size below the clock's resolution would otherwise give a response of 0.
+        responses[place] = state.sign * max(replica.now - jobs[job].arrival, jobs[job].size)
+        state.unfinished -= 1
+    waiting = replica.first_waiting
+    if waiting != NONE:
+        replica.first_waiting = jobs[waiting].next
+        admit(state, replica, jobs, waiting)
+    return job
+
+
+@compiled
+def _update(system: System, index: int) -> None:
+    """Plan a replica's next event, and carry its figures up the tree."""
+    state, replica, nodes = system.state[0], system.replicas[index], system.nodes
+    plan(state, replica, system.jobs)
+    place = len(nodes) // 2 + index
+    leaf = nodes[place]
+    leaf.due, leaf.replica = replica.epoch + (replica.now + replica.wait), index
+    leaf.fewest, leaf.ties = replica.present if index < state.active else _NOT_IN_USE, 1
+    while place > 1:
+        place >>= 1
+        node, left, right = nodes[place], nodes[2 * place], nodes[2 * place + 1]
+        sooner = nodes[2 * place + (right.due < left.due)]
+        node.due, node.replica = sooner.due, sooner.replica
+        if state.balancer == LEAST_CONNECTIONS:
+            fewest = node.fewest = min(left.fewest, right.fewest)
+            node.ties = left.ties * (left.fewest == fewest) + right.ties * (right.fewest == fewest)
+
+
+@compiled
+def _least_connected(nodes: Records, choice: float) -> int:
+    """One of the replicas with the fewest requests, all equally likely."""
+    place, rank, leaves = 1, int(choice * nodes[1].ties), len(nodes) // 2
+    while place < leaves:
+        left = nodes[2 * place]
+        on_the_left = left.ties * (left.fewest == nodes[1].fewest)
+        goes_right = rank >= on_the_left
+        place, rank = 2 * place + goes_right, rank - on_the_left * goes_right
+    return place - leaves
+
+
+@compiled
+def _allocate(state: Record, jobs: Records) -> int:
+    state.present += 1
+    job: int = state.free
+    if job == NONE:
+        job = state.used
+        state.used += 1
+    else:
+        state.free = jobs[job].next
+    return job
+
+
+@compiled
+def _release(state: Record, jobs: Records, job: int) -> None:
+    state.present -= 1
+    jobs[job].next, state.free = state.free, job
+    if state.present == 0:
+        # Handing records out from the start again keeps copies short.
+        state.used, state.free = 0, NONE

@@ -1,0 +1,148 @@
+"""The records that the event core works on. Python allocates them; compiled code never does.
+
+The core runs on the work clock: one unit is the work that a busy core does in it. So it knows
+nothing of speeds, constant or scheduled.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn._errors import TooMuchWorkError
+from sojourn._queue import Servers
+
+Records = NDArray[Any]
+Record = Any
+
+NONE = -1
+"""The end of a list of jobs, or an empty heap."""
+UNLIMITED = 2**62
+MAX_JOBS = 8_000_000
+"""The most requests on the servers at once."""
+
+SHARING, LEAST_ATTAINED, LEAST_REMAINING = range(3)
+RANDOM, ROUND_ROBIN, LEAST_CONNECTIONS, POWER_OF_TWO = range(4)
+# FCFS is processor sharing with a pool of one request for each core.
+_DISCIPLINES = {"ps": SHARING, "fcfs": SHARING, "fb": LEAST_ATTAINED, "srpt": LEAST_REMAINING}
+_BALANCERS = {
+    "random": RANDOM,
+    "round_robin": ROUND_ROBIN,
+    "least_connections": LEAST_CONNECTIONS,
+    "power_of_two": POWER_OF_TWO,
+}
+
+JOB = np.dtype(
+    [
+        ("key", "f8"),  # what its heap or list is sorted by
+        ("order", "i8"),  # its place among all arrivals, which breaks ties
+        ("child", "i4"),  # heap links
+        ("sibling", "i4"),
+        ("next", "i4"),  # list link
+        ("members", "i4"),  # FB: the number of jobs in the group that it heads
+        ("attained", "f8"),  # FB: the service that each of them has had
+        ("arrival", "f8"),  # on its replica's clock
+        ("size", "f8"),  # work left on arrival
+    ],
+    align=True,
+)
+REPLICA = np.dtype(
+    [
+        ("epoch", "f8"),  # when its busy period began
+        ("now", "f8"),  # time since then, which stays small and so keeps its digits
+        ("attained", "f8"),  # PS: the service of a job present since then
+        ("share", "f8"),  # PS: the rate at which that grows
+        ("wait", "f8"),  # from `now` to its next event
+        ("present", "i4"),
+        ("admitted", "i4"),  # those of `present` that are in the pool
+        ("serving", "i4"),  # PS: a heap; FB: a list of groups; SRPT: a list of running jobs
+        ("parked", "i4"),  # SRPT: a heap of admitted jobs with no core
+        ("first_waiting", "i4"),  # the line in front of the pool
+        ("last_waiting", "i4"),
+        ("group", "i4"),  # FB: the group of the next event
+        ("merges", "?"),  # FB: whether that group then catches up with the next one
+    ],
+    align=True,
+)
+# A node of a binary tree over the replicas sums up the leaves below it.
+NODE = np.dtype(
+    [
+        ("due", "f8"),  # the soonest event
+        ("replica", "i8"),  # and whose it is
+        ("fewest", "i4"),  # the fewest requests on a replica in use
+        ("ties", "i4"),  # and how many replicas have that few
+    ],
+    align=True,
+)
+STATE = np.dtype(
+    [
+        ("discipline", "i8"),
+        ("balancer", "i8"),
+        ("cores", "i8"),
+        ("pool", "i8"),
+        ("permanent", "i8"),
+        ("slack", "f8"),  # times closer than this differ by rounding alone
+        ("active", "i8"),  # replicas 0 to active - 1 take requests
+        ("turn", "i8"),  # round robin's next replica
+        ("present", "i8"),  # jobs that hold a record
+        ("used", "i8"),  # records below this have been handed out
+        ("free", "i8"),  # a list of those that came back
+        ("leaving", "i8"),  # a heap of the jobs on removed replicas, by departure time
+        ("arrived", "i8"),
+        ("first_watched", "i8"),  # responses are kept from this `order` on
+        ("watched", "i8"),  # for this many requests
+        ("unfinished", "i8"),  # of which this many have yet to leave
+        ("sign", "f8"),  # -1 marks responses that were cut short
+        ("stay", "f8"),  # the integral of the number of requests over time
+        ("effort", "i8"),  # requests finished or copied, a measure of computing time
+        ("phase", "f8"),  # where in its cycle `variation` was at time 0
+        ("intensity", "f8"),  # expected arrivals up to the next one
+        ("next_arrival", "f8"),  # in seconds
+        ("change", "i8"),  # the next step of the replica schedule
+        ("next_change", "f8"),  # in seconds
+    ],
+    align=True,
+)
+
+
+class System(NamedTuple):
+    """All replicas and their requests. `state` has one record; node 1 is the tree's root."""
+
+    state: Records
+    replicas: Records
+    nodes: Records
+    jobs: Records
+
+
+def new_system(servers: Servers, slack: float = 0.0) -> System:
+    """Records for `servers`, to be cleared before use."""
+    state = np.zeros(1, STATE)
+    state["discipline"] = _DISCIPLINES[servers.discipline]
+    state["balancer"] = _BALANCERS[servers.balancer]
+    state["cores"] = servers.cores
+    state["pool"] = pool_size(servers) or UNLIMITED
+    state["permanent"] = servers.permanent_jobs
+    state["slack"] = slack
+    leaves = 1 << (int(servers.replicas) - 1).bit_length()
+    replicas, nodes = np.zeros(servers.replicas, REPLICA), np.zeros(2 * leaves, NODE)
+    return System(state, replicas, nodes, np.empty(0, JOB))
+
+
+def pool_size(servers: Servers) -> int | None:
+    """The most requests that a replica has begun and not finished; None if there is no limit."""
+    return servers.usable_cores if servers.discipline == "fcfs" else servers.max_concurrency
+
+
+def with_room(system: System, spare: int) -> System:
+    """`system`, with records for `spare` more jobs."""
+    used = int(system.state["used"][0])
+    if used > MAX_JOBS:
+        raise TooMuchWorkError(
+            f"The simulated servers hold more than {MAX_JOBS:,} requests at once. Lower the load, "
+            "bound the largest sizes, or ask about earlier times."
+        )
+    if used + spare <= len(system.jobs):
+        return system
+    jobs = np.empty(2 * used + spare, JOB)
+    jobs[:used] = system.jobs[:used]
+    return system._replace(jobs=jobs)

@@ -1,0 +1,60 @@
+"""The Python side of the probes: keeping the compiled driver supplied until it is done."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn._arrays import Floats
+from sojourn._progress import report
+from sojourn._queue import Servers
+from sojourn.simulation._drive import Timeline
+from sojourn.simulation._probes import PROBE, Probes, run_probes
+from sojourn.simulation._source import BLOCK, Source
+from sojourn.simulation._state import Records, System, new_system, with_room
+
+# A tagged request is also waited for through this many arrivals for each request that it finds.
+_PATIENCE_PER_JOB = 50
+
+
+@dataclass(frozen=True)
+class Tagger:
+    """Sends a tagged request at each of `stops`.
+
+    size: its size; None draws one from the law.
+    patience: the arrivals to wait before it is cut short; 0 if later arrivals cannot slow it.
+    paced: whether it follows the timeline's `speed` while the others follow its `work`.
+    """
+
+    servers: Servers
+    timeline: Timeline
+    stops: Records
+    size: float | None
+    patience: int
+    paced: bool = False
+
+    def run(
+        self,
+        system: System,
+        source: Source,
+        starts: Floats,
+        phases: Floats,
+        span: tuple[float, float],
+    ) -> tuple[Floats, Floats]:
+        """Responses and numbers of requests found, for each replication and stop in turn.
+
+        The work is the part `span` (start, width) of the current stage.
+        """
+        probe = np.zeros(1, PROBE)
+        probe["size"], probe["paced"] = math.nan if self.size is None else self.size, self.paced
+        probe["least_patience"] = self.patience
+        probe["patience"] = _PATIENCE_PER_JOB if self.patience else 0
+        total = len(starts) * len(self.stops)
+        probes = Probes(probe, self.stops, starts, phases, np.empty(total), np.empty(total))
+        fork, spare, done = new_system(self.servers), BLOCK + starts.shape[1], False
+        while not done:
+            report(span[0] + span[1] * probe["done"][0] / total)
+            system = with_room(system, spare)
+            fork = with_room(fork, spare + int(system.state["used"][0]))
+            done = run_probes(system, fork, self.timeline, source.draws(), probes)
+        return probes.responses, probes.present

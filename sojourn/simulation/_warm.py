@@ -1,0 +1,16 @@
+"""Running each kernel once, so that no request pays for compiling."""
+
+import numpy as np
+
+from sojourn._question import Question
+from sojourn._queue import Queue
+from sojourn.laws import Exponential
+from sojourn.simulation._replay import replay
+from sojourn.simulation._steady import simulate_steady_state
+
+
+def warm_up() -> None:
+    queue = Queue(service=Exponential(mean=1), arrival_rate=0.5)
+    replay(queue, np.zeros(1), np.ones(1))
+    for job_size in (None, 1.0):
+        simulate_steady_state(queue, Question(job_size=job_size, sample_size=1))
