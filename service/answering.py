@@ -2,20 +2,18 @@
 
 import asyncio
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from redis import RedisError
 from starlette.responses import Response
 
-from schemas.base import Reply
 from schemas.jobs import Job
 from schemas.kind import Kind
 from schemas.problems import Problem, problem
 from service import metrics
 from service.backend import Backend
-from service.inline import MAX_INLINE_COST, OverrunError
+from service.inline import MAX_INLINE_COST, Appraisal, OverrunError
 from service.prefer import Preferences
 from service.problems import ProblemError
 from sojourn._errors import TooMuchWorkError
@@ -39,33 +37,26 @@ async def answer_question(
     if isinstance(asked, bytes):
         metrics.MISSES.inc()
         return _fresh(backend, asked)
-    if not prefer.respond_async:
-        request = asked.request
-        found = await answer_now(
-            backend, kind.name, asked.key, asked.cost, lambda: kind.answer(request)
-        )
-        if found:
-            return found
+    if not prefer.respond_async and (found := await _answer_now(backend, kind, asked)):
+        return found
     check_work(backend, asked.cost)
     submission = await backend.jobs.submit(kind.name, asked.key, body)
     return await follow(backend, asked.key, submission, prefer)
 
 
-async def answer_now(
-    backend: Backend, kind: str, key: str, cost: float, answer: Callable[[], Reply]
-) -> Encoded | None:
+async def _answer_now(backend: Backend, kind: Kind[Any], asked: Appraisal) -> Encoded | None:
     """The answer if it is cached or cheap; None if it takes a job."""
-    if cached := await backend.answers.get(key):
+    if cached := await backend.answers.get(asked.key):
         metrics.REDIS_HITS.inc()
         return cached
     metrics.MISSES.inc()
-    if cost > MAX_INLINE_COST:
+    if asked.cost > MAX_INLINE_COST:
         return None
     try:
-        found = _fresh(backend, await backend.inline.compute(kind, key, cost, answer))
+        found = _fresh(backend, await backend.inline.compute(kind, asked))
     except OverrunError:
         return None
-    backend.answers.put(key, found)
+    backend.answers.put(asked.key, found)
     return found
 
 
@@ -87,7 +78,7 @@ async def follow(
     """Wait for a job for as long as the caller prefers. A job that fails raises its problem."""
     if prefer.respond_async:
         return submission
-    job = await _wait(backend, submission.job, prefer.wait)
+    job = await _wait(backend, submission.job, prefer.wait or 0)
     if job.is_open:
         return Submission(job, submission.ticket)
     if job.problem:

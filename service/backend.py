@@ -13,13 +13,14 @@ from fastapi import Depends, Request
 from redis import RedisError
 
 from service.access_log import AccessLog
+from service.bodies import Room
 from service.inline import Inline
 from service.problems import unavailable
 from service.settings import Settings
 from workers.cache import RecentAnswers, SharedAnswers
 from workers.connections import connect_async
 from workers.engine import warm_kernels
-from workers.jobs import Jobs
+from workers.jobs import MAX_QUEUED_BYTES, Jobs
 
 MAX_WARMING_WAIT = 60
 
@@ -38,6 +39,7 @@ class Backend:
         self.answers = SharedAnswers(self.cache)
         self.recent = RecentAnswers()
         self.inline = Inline()
+        self.uploads = Room(MAX_QUEUED_BYTES)
         self.access_log = AccessLog()
         self.warm = asyncio.Event()
         self.closing = math.inf

@@ -4,12 +4,13 @@ import asyncio
 import zlib
 from collections.abc import AsyncIterator, Mapping
 from itertools import accumulate
+from typing import Self
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive
 
 from schemas.problems import problem
-from service.problems import ProblemError, busy, too_large
+from service.problems import ProblemError, bad_request, busy, too_large
 
 MAX_BODY_BYTES = 64 << 20
 MAX_HELD_BYTES = 256 << 20
@@ -65,53 +66,56 @@ def _check_size(size: int, limit: int) -> None:
         raise too_large(f"The body is over the limit of {limit >> 20:,} MiB. Send less at a time.")
 
 
-class BodyRoom:
-    """The memory that large bodies may take, over all requests."""
+class Room:
+    """The bytes that large bodies may take, over all requests."""
 
-    def __init__(self) -> None:
-        self.free = MAX_HELD_BYTES
+    def __init__(self, size: int) -> None:
+        self.free = size
         self.one_at_a_time = asyncio.Lock()
 
 
-class JsonBody:
-    """One request's body. It takes its share of the room until `release`."""
+class Share:
+    """What one request holds of a room, until its `with` block ends."""
 
-    def __init__(self, room: BodyRoom) -> None:
-        self._room = room
+    def __init__(self, room: Room) -> None:
+        self.room = room
         self._held = 0
 
-    async def read(self, receive: Receive, headers: Mapping[bytes, bytes]) -> bytes:
-        """The whole body, gunzipped, and of a shape that is safe to parse."""
-        gzipped = is_gzipped(headers)
-        parts, size = [], 0
-        async for piece in pieces(receive, headers, MAX_BODY_BYTES):
-            parts.append(piece)
-            size += len(piece)
-            self._hold(size)
-        body = b"".join(parts)
-        if size <= SMALL_BODY and not gzipped:
-            _check_shape(body)
-            return body
-        parts.clear()
-        async with self._room.one_at_a_time:
-            if gzipped:
-                body = await asyncio.to_thread(_gunzip, body)
-                self._hold(len(body))
-            await asyncio.to_thread(_check_shape, body)
-        return body
+    def __enter__(self) -> Self:
+        return self
 
-    def release(self) -> None:
-        """Give the room back."""
-        self._room.free += self._held
-        self._held = 0
+    def __exit__(self, *_: object) -> None:
+        self.room.free += self._held
 
-    def _hold(self, size: int) -> None:
+    def hold(self, size: int) -> None:
+        """Hold `size` bytes in all, or raise a 429."""
         if size <= SMALL_BODY:
             return
-        if size - self._held > self._room.free:
+        if size - self._held > self.room.free:
             raise busy("The server holds as many large requests as it can. Try again shortly.")
-        self._room.free -= size - self._held
+        self.room.free -= size - self._held
         self._held = size
+
+
+async def read_json(receive: Receive, headers: Mapping[bytes, bytes], share: Share) -> bytes:
+    """The whole body, gunzipped, and of a shape that is safe to parse."""
+    gzipped = is_gzipped(headers)
+    parts, size = [], 0
+    async for piece in pieces(receive, headers, MAX_BODY_BYTES):
+        parts.append(piece)
+        size += len(piece)
+        share.hold(size)
+    body = b"".join(parts)
+    if size <= SMALL_BODY and not gzipped:
+        _check_shape(body)
+        return body
+    parts.clear()
+    async with share.room.one_at_a_time:
+        if gzipped:
+            body = await asyncio.to_thread(_gunzip, body)
+            share.hold(len(body))
+        await asyncio.to_thread(_check_shape, body)
+    return body
 
 
 def _gunzip(packed: bytes) -> bytes:
@@ -123,7 +127,7 @@ def _gunzip(packed: bytes) -> bytes:
     _check_size(len(body), MAX_BODY_BYTES)
     if not unpacker.eof or unpacker.unused_data:
         detail = "Content-Encoding says gzip, but the body is not one whole gzip stream."
-        raise ProblemError(problem(400, "bad_request", detail))
+        raise bad_request(detail)
     return body
 
 

@@ -15,13 +15,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service import metrics
 from service.access import Keys, needs_key
 from service.backend import Backend
-from service.bodies import BodyRoom, JsonBody
+from service.bodies import MAX_HELD_BYTES, Room, Share, read_json
 from service.prefer import preferences
 from service.problems import response_for
+from service.uploads import UPLOAD_PATH
 from workers.logs import request_id
-
-UPLOAD_PATH = "/v1/calibrations"
-"""The one route that reads its own body, as a stream."""
 
 _USABLE_ID = re.compile(rb"[\w.:/+=-]{1,128}")
 # nginx's status for a caller who left before the answer.
@@ -53,7 +51,7 @@ class Gate:
         self._recent = backend.recent
         self._log = backend.access_log if settings.access_log else None
         self._keys = Keys(settings.api_keys, settings.rate_limit) if settings.api_keys else None
-        self._room = BodyRoom()
+        self._room = Room(MAX_HELD_BYTES)
         self._id_prefix = secrets.token_hex(6).encode()
         self._serials = itertools.count()
 
@@ -92,9 +90,8 @@ class Gate:
         if method not in ("POST", "PUT") or path == UPLOAD_PATH:
             await self._app(scope, receive, exchange.send)
             return
-        holder = JsonBody(self._room)
-        try:
-            body = await holder.read(receive, headers)
+        with Share(self._room) as share:
+            body = await read_json(receive, headers, share)
             answer = self._recent.get(path, body) if method == "POST" else None
             if answer and not preferences(scope).respond_async:
                 metrics.MEMORY_HITS.inc()
@@ -102,8 +99,6 @@ class Gate:
                 await _send_answer(exchange, answer)
             else:
                 await self._app(_as_json(scope, headers), _replaying(body, receive), exchange.send)
-        finally:
-            holder.release()
 
 
 async def _send_answer(exchange: _Exchange, answer: bytes) -> None:

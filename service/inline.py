@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from schemas.base import Reply
 from schemas.kind import Kind
 from schemas.problems import invalid_request, numerical_guard
 from service import metrics
@@ -72,8 +71,9 @@ class Inline:
         finally:
             self._unread -= 1
 
-    async def compute(self, kind: str, key: str, cost: float, answer: Callable[[], Reply]) -> bytes:
+    async def compute(self, kind: Kind[Any], asked: Appraisal) -> bytes:
         """The encoded answer, computed once for all who ask meanwhile. May raise OverrunError."""
+        key, cost = asked.key, asked.cost
         if key not in self._under_way:
             if self._backlog + cost > MAX_INLINE_BACKLOG:
                 raise busy(
@@ -81,7 +81,9 @@ class Inline:
                     "`Prefer: respond-async` to queue a job."
                 )
             self._backlog += cost
-            self._under_way[key] = _in_thread(self._computers, lambda: _compute(kind, answer))
+            self._under_way[key] = _in_thread(
+                self._computers, lambda: _compute(kind, asked.request)
+            )
             self._under_way[key].add_done_callback(lambda _: self._forget(key, cost))
         return await asyncio.shield(self._under_way[key])
 
@@ -108,13 +110,13 @@ def _appraise(kind: Kind[Any], body: bytes, eager: bool) -> Appraisal | bytes:
         cost = kind.cost(request)
     if eager and cost <= _TRIVIAL_COST:
         try:
-            return _compute(kind.name, lambda: kind.answer(request))
+            return _compute(kind, request)
         except OverrunError:
             cost = MAX_INLINE_SECONDS
     return Appraisal(request, cost, answer_key(kind.name, request.model_dump_json().encode()))
 
 
-def _compute(kind: str, answer: Callable[[], Reply]) -> bytes:
+def _compute(kind: Kind[Any], request: object) -> bytes:
     started, deadline = time.perf_counter(), time.thread_time() + MAX_INLINE_SECONDS
 
     def check_time(_: float) -> None:
@@ -122,7 +124,7 @@ def _compute(kind: str, answer: Callable[[], Reply]) -> bytes:
             raise OverrunError
 
     with listening(check_time), numerical_guard():
-        reply = answer()
+        reply = kind.answer(request)
     method = getattr(reply, "method", "none")
-    metrics.INLINE_SECONDS.labels(kind, method).observe(time.perf_counter() - started)
+    metrics.INLINE_SECONDS.labels(kind.name, method).observe(time.perf_counter() - started)
     return reply.model_dump_json().encode()

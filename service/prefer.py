@@ -17,8 +17,8 @@ class Preferences(NamedTuple):
 
     respond_async: bool = False
     """Always give a job."""
-    wait: float = 0
-    """Seconds to wait for a job's answer."""
+    wait: float | None = None
+    """Seconds to wait for a job's answer, if the caller has said."""
 
 
 _NONE = Preferences()
@@ -33,5 +33,5 @@ def preferences(scope: Scope) -> Preferences:
     if not lines:
         return _NONE
     found = _PREFERENCE.findall(b",".join(lines).lower())
-    wait = next((min(float(seconds), MAX_WAIT) for _, seconds in found if seconds), 0)
+    wait = next((min(float(seconds), MAX_WAIT) for _, seconds in found if seconds), None)
     return Preferences(respond_async=not wait and any(flag for flag, _ in found), wait=wait)

@@ -46,6 +46,11 @@ class ProblemError(Exception):
         self.headers = headers or {}
 
 
+def bad_request(detail: str) -> ProblemError:
+    """400."""
+    return ProblemError(problem(400, "bad_request", detail))
+
+
 def not_found(detail: str) -> ProblemError:
     """404."""
     return ProblemError(problem(404, "not_found", detail))
