@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn._arrays import Floats, Ints
 from sojourn._errors import TooMuchWorkError, require, require_positive
@@ -47,6 +47,13 @@ class Schedule(ABC):
     @abstractmethod
     def breakpoints(self, start: float, end: float) -> Floats:
         """Rising times strictly inside (start, end); between them it is smooth and monotone."""
+
+    @abstractmethod
+    def around(self, times: Floats) -> Floats:
+        """For each time t, (a, b, c, ω, φ) with value(t + h) = a + b h + c sin(ω h + φ).
+
+        It holds up to the breakpoints on either side of t.
+        """
 
     @abstractmethod
     def scaled(self, factor: float) -> "Schedule":
@@ -104,6 +111,12 @@ class Piecewise(Schedule):
 
     def breakpoints(self, start: float, end: float) -> Floats:
         return self._repeats(self.starts, start, end)
+
+    def around(self, times: Floats) -> Floats:
+        _, piece, into = self._locate(times)
+        terms = np.zeros((len(times), 5))
+        terms[:, 0], terms[:, 1] = self.levels[piece] + self.slopes[piece] * into, self.slopes[piece]
+        return terms
 
     def scaled(self, factor: float) -> "Piecewise":
         return Piecewise(self.starts, self.levels * factor, self.slopes * factor, self.period)
@@ -200,6 +213,11 @@ class Sinusoid(Schedule):
         turning = (0.25 - self.phase / math.tau) % 0.5 + np.array([0, 0.5])
         return self._repeats(turning * self.period, start, end)
 
+    def around(self, times: Floats) -> Floats:
+        terms = np.tile([self.mean, 0, self.amplitude, math.tau / self.period, 0], (len(times), 1))
+        terms[:, 4] = self._turned(times % self.period) + self.phase
+        return terms
+
     def scaled(self, factor: float) -> "Sinusoid":
         mean, amplitude = self.mean * factor, self.amplitude * factor
         return Sinusoid(mean=mean, amplitude=amplitude, period=self.period, phase=self.phase)
@@ -247,7 +265,7 @@ def _half_crossings(schedule: Schedule, edges: Floats) -> Floats:
     return high
 
 
-def _continues(starts: Floats, levels: Floats, slopes: Floats) -> Floats:
+def _continues(starts: Floats, levels: Floats, slopes: Floats) -> NDArray[np.bool_]:
     """For each piece after the first, whether it only continues the one before."""
     reached = levels[:-1] + slopes[:-1] * np.diff(starts)
     joined = np.abs(reached - levels[1:]) <= _STRAIGHT * np.maximum(levels[:-1], levels[1:])

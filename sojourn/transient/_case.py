@@ -12,6 +12,8 @@ from sojourn._schedules import Schedule, Steps, constant, whole_numbers
 
 PMF_TAIL = 1e-9
 """`jobs_pmf` runs from 0 jobs up until all but this much is covered."""
+MAX_PMF_ENTRIES = 2_000_000
+"""Over all the points of one answer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +92,11 @@ class Case:
     def unchanging(self) -> bool:
         """Whether `queue` alone describes all time, with no schedule and no variation."""
         return self.queue.variation is None and all(each.constant for each in self.schedules)
+
+    @property
+    def longest_pmf(self) -> int:
+        """A point whose `jobs_pmf` would be longer goes without."""
+        return MAX_PMF_ENTRIES // len(self.times)
 
 
 @dataclass(frozen=True, kw_only=True)

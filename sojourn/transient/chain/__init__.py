@@ -1,0 +1,1 @@
+"""Exact transient answers for exponential sizes, from the birth-death equations. Internal."""

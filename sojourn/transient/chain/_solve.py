@@ -1,0 +1,51 @@
+"""The method `markov_chain`."""
+
+from sojourn._progress import stage
+from sojourn.transient._case import Case, Point, Transient
+from sojourn.transient._rates import Rates
+from sojourn.transient.chain._fleet import Fleet
+from sojourn.transient.chain._response import response_time
+
+SERVES = (
+    "a typical request with exponential sizes under `ps` or `fcfs`, with any schedules, cores, "
+    "permanent jobs and delay; replicas behind a `random` balancer; a `ps` pool no larger than "
+    "the cores; no `initial.remaining` or `variation`"
+)
+
+
+def applies(case: Case) -> bool:
+    queue = case.queue
+    pool = queue.max_concurrency
+    shares_all = queue.discipline == "ps" and pool is None
+    runs_alone = pool is not None and pool <= queue.cores and not queue.permanent_jobs
+    return (
+        queue.service.exponential_rate is not None
+        and case.question.job_size is None
+        and (shares_all or queue.discipline == "fcfs" or runs_alone)
+        and (queue.balancer == "random" or queue.replicas == 1)
+        and queue.variation is None
+        and not len(case.initial.remaining)
+    )
+
+
+def solve(case: Case) -> Transient:
+    """Integrate the birth-death equations up to each time, then follow the request that arrives."""
+    fleet = Fleet(Rates(case))
+    points = []
+    for index, time in enumerate(case.times):
+        start, middle, end = ((index + part) / len(case.times) for part in (0, 0.5, 1))
+        with stage(start, middle):
+            fleet.run_until(time)
+        with stage(middle, end):
+            response = response_time(fleet)
+        mean_jobs, error = fleet.mean_jobs()
+        points.append(
+            Point(
+                time=time,
+                mean_jobs=mean_jobs,
+                mean_jobs_error=error,
+                jobs_pmf=fleet.jobs_pmf(case.longest_pmf),
+                response_time=response,
+            )
+        )
+    return Transient(method="markov_chain", points=tuple(points))

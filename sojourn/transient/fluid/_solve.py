@@ -1,0 +1,119 @@
+"""The method `fluid_diffusion`."""
+
+import math
+
+import numpy as np
+
+from sojourn._answers import Notice
+from sojourn._progress import stage
+from sojourn.laws._law import Law
+from sojourn.transient._case import Case, Point, Transient
+from sojourn.transient._rates import Rates
+from sojourn.transient.fluid._queue import FluidQueue, jobs_pmf
+from sojourn.transient.fluid._response import response_time, typical_sizes
+from sojourn.transient.fluid._stays import (
+    SEGMENTS_FOLLOWED,
+    Backlog,
+    Stays,
+    constant_rate_stays,
+    scheduled_stays,
+)
+
+SERVES = (
+    "exponential sizes under `ps` on one core, with schedules for the rates and speed, a fixed "
+    "delay, and a fixed number of replicas behind a `random` balancer; no permanent jobs, pool, "
+    "`initial.remaining` or `variation`"
+)
+
+# A backlog is small if it holds fewer jobs than this, or lies within two deviations of none.
+_FEW_JOBS = 5
+
+_APPROXIMATION = Notice(
+    "approximation",
+    "fluid_diffusion is a limit for large backlogs, and has no error estimate. "
+    "Leave method out for an answer that has one.",
+)
+_NO_BACKLOG = Notice(
+    "fluid_empty",
+    "Some requests here meet no fluid backlog for all or part of their stay. The approximation "
+    "then ignores queueing, so mean_jobs and response times are too low, at load 0.8 by a "
+    "factor of up to 5. Use markov_chain or simulation.",
+)
+_SMALL_BACKLOG = Notice(
+    "small_backlog",
+    "At some times the backlog is small beside its own fluctuations, where the approximation "
+    "is poor. Use markov_chain or simulation.",
+)
+
+
+def applies(case: Case) -> bool:
+    queue = case.queue
+    return (
+        queue.service.exponential_rate is not None
+        and (queue.discipline, queue.cores, queue.permanent_jobs) == ("ps", 1, 0)
+        and queue.max_concurrency is None
+        and not isinstance(queue.delay, Law)
+        and case.replicas.constant
+        and (queue.balancer == "random" or queue.replicas == 1)
+        and queue.variation is None
+        and not len(case.initial.remaining)
+    )
+
+
+def cost(case: Case) -> float:
+    """About a millisecond a time, and the steps through every schedule's pieces."""
+    rates = Rates(case)
+    per_segment = 1e-6 if all(each.stepwise for each in case.schedules) else 1e-5
+    listed = sum(len(each.breakpoints(0, rates.settles_at)) for each in case.schedules)
+    passed = listed + case.times[-1] / rates.span_of(1)
+    followed = listed + SEGMENTS_FOLLOWED if rates.tail_index < math.inf else 0
+    per_time = 5e-4 + 2e-4 * len(case.question.percentiles) + followed * per_segment
+    return passed * per_segment + len(case.times) * per_time
+
+
+def solve(case: Case) -> Transient:
+    rates = Rates(case)
+    queue = FluidQueue(rates)
+    points, warnings = [], [_APPROXIMATION]
+    for index, time in enumerate(case.times):
+        with stage(index / len(case.times), (index + 1) / len(case.times)):
+            found = queue.run_until(time)
+            stays = _stays(rates, time, found)
+        count_known = found.variance == 0 and found.level.is_integer()
+        points.append(
+            Point(
+                time=time,
+                mean_jobs=found.level * case.queue.replicas,
+                jobs_pmf=jobs_pmf(rates, time, found),
+                response_time=response_time(case, stays, count_known, rates.tail_index),
+            )
+        )
+        warnings += _doubts(found, stays)
+    with stage(1, 1):
+        overloads = queue.overloads()
+    return Transient(
+        method="fluid_diffusion",
+        points=tuple(points),
+        overloads=overloads,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _stays(rates: Rates, time: float, found: Backlog) -> Stays:
+    job_size, queue = rates.case.question.job_size, rates.case.queue
+    sizes = typical_sizes()[0] if job_size is None else np.array([float(job_size)])
+    if not rates.case.unchanging:
+        return scheduled_stays(rates, time, found, sizes, paced=job_size is None)
+    arrival, service = rates.long_run
+    return constant_rate_stays(
+        arrival, service, found, sizes / (service if job_size is None else queue.speed)
+    )
+
+
+def _doubts(found: Backlog, stays: Stays) -> list[Notice]:
+    """Judged by the size asked about, or by the mean size."""
+    judged = min(int(np.searchsorted(typical_sizes()[0], 1.0)), len(stays.mean) - 1)
+    least = stays.least_level[judged]
+    if least <= 0:
+        return [_NO_BACKLOG]
+    return [_SMALL_BACKLOG] if least < max(_FEW_JOBS, 2 * math.sqrt(found.variance)) else []
