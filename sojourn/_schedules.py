@@ -115,7 +115,10 @@ class Piecewise(Schedule):
     def around(self, times: Floats) -> Floats:
         _, piece, into = self._locate(times)
         terms = np.zeros((len(times), 5))
-        terms[:, 0], terms[:, 1] = self.levels[piece] + self.slopes[piece] * into, self.slopes[piece]
+        terms[:, 0], terms[:, 1] = (
+            self.levels[piece] + self.slopes[piece] * into,
+            self.slopes[piece],
+        )
         return terms
 
     def scaled(self, factor: float) -> "Piecewise":

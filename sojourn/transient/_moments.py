@@ -14,7 +14,10 @@ def delayed_moments(moments: Floats, delay: float | Law) -> Floats:
     own = [delay.moment(k) if isinstance(delay, Law) and k else _power(delay, k) for k in orders]
     stay = moments.tolist()
     return np.array(
-        [sum(math.comb(k, j) * own[j] * stay[k - j] for j in range(k + 1) if own[j]) for k in orders]
+        [
+            sum(math.comb(k, j) * own[j] * stay[k - j] for j in range(k + 1) if own[j])
+            for k in orders
+        ]
     )
 
 

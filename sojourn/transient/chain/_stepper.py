@@ -37,7 +37,9 @@ def extrapolation_weights(first: int, last: int) -> Floats:
     weights = np.zeros(ORDER)
     counts = range(first, last + 1)
     for count in counts:
-        weights[count - 1] = math.prod(count / (count - other) for other in counts if other != count)
+        weights[count - 1] = math.prod(
+            count / (count - other) for other in counts if other != count
+        )
     return weights
 
 

@@ -1,0 +1,108 @@
+"""A queue over time: which method serves which case, and what all their answers share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sojourn._answers import Notice
+from sojourn._methods import Rule, choose
+from sojourn._question import Question
+from sojourn._queue import Queue
+from sojourn.transient._case import (
+    MAX_PMF_ENTRIES,
+    Case,
+    Changes,
+    Initial,
+    Point,
+    Transient,
+    make_case,
+)
+from sojourn.transient.chain import _cost as chain_cost
+from sojourn.transient.chain import _solve as chain
+from sojourn.transient.fluid import _solve as fluid
+
+METHODS: list[Rule[Case, Transient]] = [
+    Rule(
+        method="markov_chain",
+        serves=chain.SERVES,
+        applies=chain.applies,
+        solve=chain.solve,
+        cost=chain_cost.cost,
+    ),
+    Rule(
+        method="fluid_diffusion",
+        serves=fluid.SERVES,
+        applies=fluid.applies,
+        solve=fluid.solve,
+        cost=fluid.cost,
+        automatic=False,
+    ),
+]
+
+PATIENCE = 120.0
+"""The seconds that `auto` gives an exact method before it looks for a faster one."""
+
+
+def transient(
+    queue: Queue,
+    times: Sequence[float],
+    question: Question | None = None,
+    *,
+    initial: Initial | None = None,
+    changes: Changes | None = None,
+) -> Transient:
+    """The number of jobs at each of `times`, and the response time of a request that arrives then.
+
+    Any load is allowed. The queue starts as `initial` says, empty by default, and `changes` may
+    put schedules in the place of its arrival rate, service rate, speed and replicas.
+    """
+    return solve_case(make_case(queue, times, question, initial, changes), times)
+
+
+def solve_case(case: Case, times: Sequence[float]) -> Transient:
+    """The answer, with its points in the order of `times`."""
+    result = method_for(case).solve(case)
+    longest = MAX_PMF_ENTRIES // len(times)
+    by_time = {point.time: _within_limit(point, longest) for point in result.points}
+    points = tuple(by_time[time] for time in times)
+    given = {notice.code for notice in result.warnings}
+    further = [each for each in _notices(result, points, longest) if each.code not in given]
+    return replace(result, points=points, warnings=(*result.warnings, *further))
+
+
+def case_cost(case: Case) -> float:
+    """About how many seconds `solve_case` takes."""
+    return method_for(case).cost(case)
+
+
+def method_for(case: Case) -> Rule[Case, Transient]:
+    """The method asked for. `auto` takes the first exact one, unless it is slow and another is not."""
+    first = choose(METHODS, case, case.question.method)
+    if case.question.method != "auto" or first.cost(case) <= PATIENCE:
+        return first
+    able = [rule for rule in METHODS if rule.automatic and rule.applies(case)]
+    return min(able, key=lambda rule: rule.cost(case))
+
+
+def _within_limit(point: Point, longest: int) -> Point:
+    return replace(point, jobs_pmf=None) if len(point.jobs_pmf or ()) > longest else point
+
+
+def _notices(result: Transient, points: Sequence[Point], longest: int) -> list[Notice]:
+    notices = []
+    responses = [point.response_time for point in points]
+    if any(None in (each.mean, each.stddev, *each.moments) for each in responses):
+        message = (
+            "Some moments of the response time are infinite, and are given as null. An overload "
+            "that lasts for ever does that, and so does a heavy tail; percentiles stay finite."
+        )
+        notices.append(Notice("infinite_moment", message))
+    if any(one.value is None for each in responses for one in each.percentiles):
+        message = "Some percentiles are too large to compute, and are given as null."
+        notices.append(Notice("infinite_percentile", message))
+    if result.method != "fluid_diffusion" and any(point.jobs_pmf is None for point in points):
+        message = (
+            f"jobs_pmf is null where it would have more than {longest:,} entries, or where the "
+            "method cannot give it. Fewer times leave room for longer lists."
+        )
+        notices.append(Notice("pmf_omitted", message))
+    return notices
