@@ -51,13 +51,14 @@ services:
   broker:
     <<: *valkey
     command: [valkey-server, --appendonly, "yes", --appendfsync, always, --save, "",
-              --maxmemory-policy, noeviction]
+              --maxmemory-policy, noeviction, --protected-mode, "no"]
     volumes: ["broker:/data"]
 
   # Answers and chunks: all can be computed again.
   cache:
     <<: *valkey
-    command: [valkey-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, allkeys-lru]
+    command: [valkey-server, --save, "", --maxmemory, 256mb,
+              --maxmemory-policy, allkeys-lru, --protected-mode, "no"]
 
 networks:
   backend:

@@ -62,8 +62,8 @@ def redis_server(tmp_path_factory, cleanup):
 def start_worker(tmp_path_factory, cleanup):
     """Start `sojourn worker`. Keywords are settings."""
 
-    def start(processes=1, **settings):
-        command = [SOJOURN, "worker", f"--processes={processes}"]
+    def start(processes=1, program=(SOJOURN,), **settings):
+        command = [*program, "worker", f"--processes={processes}"]
         log = tmp_path_factory.mktemp("worker") / "worker.log"
         env = environment(**{"drain_seconds": 0} | settings)
         return cleanup.enter_context(_running(Program(command, log, env)))
