@@ -24,6 +24,7 @@ _NOT_IN_USE = 2**30
 def clear(system: System, active: int) -> None:
     """Empty the system, with `active` replicas in use and no request watched."""
     state = system.state[0]
+    state.effort += state.present + len(system.nodes) // 4
     state.active, state.turn, state.arrived, state.stay = active, 0, 0, 0.0
     state.present, state.used, state.free, state.leaving = 0, 0, NONE, NONE
     state.watched, state.unfinished, state.sign = 0, 1, 1.0

@@ -9,7 +9,7 @@ an event. FB and SRPT also walk along the running jobs: O(log n + cores).
 
 import math
 
-from sojourn._compiled import compiled, inlined
+from sojourn._compiled import compiled
 from sojourn.simulation._heap import meld, without_root
 from sojourn.simulation._state import LEAST_ATTAINED, NONE, SHARING, Record, Records
 
@@ -76,7 +76,7 @@ def take(state: Record, replica: Record, jobs: Records) -> int:
     return job
 
 
-@inlined
+@compiled
 def _follow(replica: Record, jobs: Records, before: int, job: int) -> None:
     """Make `job` the one after `before` in the serving list, or its first."""
     if before == NONE:
@@ -85,7 +85,7 @@ def _follow(replica: Record, jobs: Records, before: int, job: int) -> None:
         jobs[before].next = job
 
 
-@inlined
+@compiled
 def _before(replica: Record, jobs: Records, job: int) -> int:
     """The one before `job` in the serving list. The last one is before NONE."""
     before, after = NONE, replica.serving
@@ -98,7 +98,7 @@ def _before(replica: Record, jobs: Records, job: int) -> int:
 # fields. Groups are listed from the least served up, and take cores in that order.
 
 
-@inlined
+@compiled
 def _group_rate(group: Record, free_cores: int) -> float:
     rate: float = min(1.0, max(free_cores, 0) / group.members)
     return rate

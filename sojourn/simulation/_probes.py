@@ -77,7 +77,8 @@ def run_probes(
             if state.effort > pause or draws.used[0] == len(draws.gaps):
                 return False
             if stop.restart >= 0:
-                start = probes.starts[replication][: None if stop.restart == 0 else 0]
+                count = probes.starts.shape[1] if stop.restart == 0 else 0
+                start = probes.starts[replication][:count]
                 restart(system, timeline, stop.restart, probes.phases[replication], start)
                 await_arrival(system, timeline, state.intensity + draws.gaps[draws.used[0]])
                 draws.used[0] += 1

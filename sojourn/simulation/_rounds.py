@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -65,9 +65,16 @@ class Batch:
         return cls(responses, jobs, float(np.load(buffer)))
 
 
-def join(batches: Iterable[Batch], rng: np.random.Generator) -> Batch:
-    """One Batch for all that `batches` saw."""
-    parts = list(batches)
+def in_parts(count: int, part: Callable[[], Batch], rng: np.random.Generator) -> Batch:
+    """One Batch for `count` runs of `part`."""
+    parts = []
+    for index in range(count):
+        with stage(index / count, (index + 1) / count):
+            parts.append(part())
+    return _join(parts, rng)
+
+
+def _join(parts: Sequence[Batch], rng: np.random.Generator) -> Batch:
     if len(parts) == 1:
         return parts[0]
     return Batch(
@@ -148,7 +155,7 @@ def _add_round(experiment: Experiment, batches: list[Batch], number: int, size: 
     if not batches:
         return new
     pairs = enumerate(zip(batches, new, strict=True))
-    return [join(pair, generator(_MERGING, index)) for index, pair in pairs]
+    return [_join(pair, generator(_MERGING, index)) for index, pair in pairs]
 
 
 def _estimates(experiment: Experiment, batches: Sequence[Batch]) -> list[Estimate]:

@@ -24,13 +24,13 @@ from sojourn.simulation._rounds import (
     Batch,
     Experiment,
     conduct,
-    join,
+    in_parts,
     notices,
     request_seconds,
 )
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import BLOCK, Source, add_delay, cycle_length, factor_schedules
-from sojourn.simulation._state import MAX_JOBS, System, new_system, pool_size, with_room
+from sojourn.simulation._state import MAX_JOBS, System, new_system, overtakes, pool_size, with_room
 from sojourn.simulation._tagging import Tagger
 from sojourn.simulation._tails import steady_index
 from sojourn.simulation._warm_up import jobs_law, warm_up_length
@@ -107,8 +107,7 @@ class _Simulator:
         allowed = _WARM_UP_SHARE * BUDGET / self.request_seconds
         allowed = max(allowed, question.sample_size or 0) / BATCHES
         self.warm_up = math.ceil(min(self.needed_warm_up, allowed))
-        # Later arrivals cannot slow a request that has a core to itself once it is admitted.
-        self.overtaken = (pool_size(queue) or math.inf) + queue.permanent_jobs > queue.cores
+        self.overtaken = overtakes(queue)
         self.probe_effort = self._probe_effort()
 
     def _probe_effort(self) -> float:
@@ -183,11 +182,9 @@ class _Simulator:
         # Whole cycles of `variation` leave no noise from the phase at which a replication starts.
         if cycles := self.cycle_arrivals and int(length * self.stride // self.cycle_arrivals):
             length = math.ceil(cycles * self.cycle_arrivals / self.stride)
-        spans = [(each / replications, 1 / replications) for each in range(replications)]
-        return join((self._replicate(source, length, span) for span in spans), rng)
+        return in_parts(replications, lambda: self._replicate(source, length), rng)
 
-    def _replicate(self, source: Source, length: int, span: tuple[float, float]) -> Batch:
-        """One replication, which is the part `span` (start, width) of its batch's progress."""
+    def _replicate(self, source: Source, length: int) -> Batch:
         queue, rng = self.queue, source.rng
         responses = np.empty(length)
         system = self._started(rng)
@@ -199,7 +196,7 @@ class _Simulator:
             nonlocal system
             done = False
             while not done:
-                report(span[0] + span[1] * min(1, state["arrived"] / last))
+                report(state["arrived"] / last)
                 system = with_room(system, BLOCK)
                 done = run(system, self.timeline, source.draws(), responses, math.inf, limit)
 
@@ -217,7 +214,7 @@ class _Simulator:
             state["stay"] = 0
             patience = (_LEAST_PATIENCE + 20 * round(self.probe_effort)) * self.overtaken
             tagger = Tagger(queue, self.timeline, stops, self.question.job_size, patience)
-            responses, _ = tagger.run(system, source, np.empty((1, 0, 2)), np.zeros(1), span)
+            responses, _ = tagger.run(system, source, np.empty((1, 0, 2)), np.zeros(1))
             stay = state["stay"] / queue.speed / (last - first)
         add_delay(responses, queue, rng)
         return Batch(

@@ -34,17 +34,9 @@ class Tagger:
     paced: bool = False
 
     def run(
-        self,
-        system: System,
-        source: Source,
-        starts: Floats,
-        phases: Floats,
-        span: tuple[float, float],
+        self, system: System, source: Source, starts: Floats, phases: Floats
     ) -> tuple[Floats, Floats]:
-        """Responses and numbers of requests found, for each replication and stop in turn.
-
-        The work is the part `span` (start, width) of the current stage.
-        """
+        """Responses and numbers of requests found, for each replication and stop in turn."""
         probe = np.zeros(1, PROBE)
         probe["size"], probe["paced"] = math.nan if self.size is None else self.size, self.paced
         probe["least_patience"] = self.patience
@@ -53,7 +45,7 @@ class Tagger:
         probes = Probes(probe, self.stops, starts, phases, np.empty(total), np.empty(total))
         fork, spare, done = new_system(self.servers), BLOCK + starts.shape[1], False
         while not done:
-            report(span[0] + span[1] * probe["done"][0] / total)
+            report(probe["done"][0] / total)
             system = with_room(system, spare)
             fork = with_room(fork, spare + int(system.state["used"][0]))
             done = run_probes(system, fork, self.timeline, source.draws(), probes)

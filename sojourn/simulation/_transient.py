@@ -1,0 +1,237 @@
+"""A queue over time by simulation: independent replications, probed at each time."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._arrays import Floats
+from sojourn._errors import TooMuchWorkError
+from sojourn._question import Question
+from sojourn.simulation._estimates import Estimate, Pool
+from sojourn.simulation._initial import draw_initial_jobs
+from sojourn.simulation._probes import STOP
+from sojourn.simulation._rounds import (
+    BATCHES,
+    BUDGET,
+    Batch,
+    Experiment,
+    conduct,
+    in_parts,
+    notices,
+    request_seconds,
+)
+from sojourn.simulation._sample import summarise
+from sojourn.simulation._source import Source, add_delay, cycle_length, work_factors
+from sojourn.simulation._state import MAX_JOBS, UNLIMITED, new_system, overtakes, pool_size
+from sojourn.simulation._tagging import Tagger
+from sojourn.simulation._tails import transient_index
+from sojourn.simulation._timeline import timeline_of
+from sojourn.simulation._windows import core_share, cut_into_cells, start_times
+from sojourn.transient._case import Case, Point, Transient
+
+SERVES = (
+    "every queue, start and schedule, but for a `job_size` under a schedule for `service.rate` "
+    "while replicas are removed"
+)
+# When replications are slow, fewer batches keep the run short, at the price of wider intervals.
+_FEWEST_BATCHES = 8
+# Replications run in groups that hold about this many numbers.
+_GROUP = 2**19
+# More tagged requests for one state of a core tell little more.
+_MOST_REPEATS_PER_CORE = 8
+# Arrivals to wait for a tagged request. In an overload that never ends, many would use them all.
+_PATIENCE, _OVERLOAD_PATIENCE = MAX_JOBS // 2, 20_000
+# The clock must tell apart times that differ by this share of a typical size.
+_RESOLUTION = 1e-3
+_SECONDS_PER_POINT = 2e-3
+_FIRST_ROUND_SECONDS = 0.1
+
+
+def applies(case: Case) -> bool:
+    removes = case.replicas.period is not None or (np.diff(case.replicas.levels) < 0).any()
+    return not (removes and _paced(case))
+
+
+def simulate_transient(case: Case) -> Transient:
+    """Estimate each point of `case`. `sample_size` counts the tagged requests for each time."""
+    experiment = _Simulator(case).experiment
+    batches, estimates = conduct(experiment)
+    jobs = [batch.jobs for batch in batches]
+    points = tuple(
+        _point(case, time, Pool(jobs, row), estimate)
+        for row, (time, estimate) in enumerate(zip(case.times, estimates, strict=True))
+    )
+    warnings = tuple(notices(experiment, estimates))
+    return Transient(method="simulation", warnings=warnings, points=points)
+
+
+def transient_cost(case: Case) -> float:
+    """About how many seconds `simulate_transient` takes."""
+    return _Simulator(case).experiment.cost + _SECONDS_PER_POINT * len(case.times)
+
+
+def _point(case: Case, time: float, jobs: Pool, estimate: Estimate) -> Point:
+    pmf = None
+    if jobs.rising[-1] < case.longest_pmf:
+        weights = np.tile(jobs.weights, len(jobs.values)) / jobs.total
+        pmf = tuple(np.minimum(np.bincount(jobs.values.ravel().astype(int), weights), 1).tolist())
+    # The rule of three: what no replication saw may still happen in 3 of so many.
+    unseen = 3 / jobs.total if time else 0.0
+    return Point(
+        time=time,
+        mean_jobs=float(jobs.means[:, 0].mean()),
+        mean_jobs_error=max(jobs.mean_error(), unseen),
+        jobs_pmf=pmf,
+        response_time=estimate.response_time,
+    )
+
+
+def _paced(case: Case) -> bool:
+    return case.question.job_size is not None and not case.pace.constant
+
+
+class _Simulator:
+    """Replications of one case, and estimates of the effort that they take."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.queue, self.times = case, case.queue, np.array(case.times)
+        queue = case.queue
+        self.size = queue.service.typical or 1.0
+        if np.spacing(self.times[-1]) * queue.speed > _RESOLUTION * self.size:
+            raise TooMuchWorkError(
+                f"times reach {self.times[-1]:g} s, where a simulated clock is too coarse for "
+                f"requests of {self.size / queue.speed:g} s. Ask about earlier times."
+            )
+        self.work_factor = float(work_factors(queue.variation).mean()) if queue.variation else 1.0
+        self.cells = cut_into_cells(case, case.times[-1])
+        # A run goes on from one time to the next, unless it can skip ahead.
+        starts = np.minimum.accumulate(start_times(case, self.cells)[::-1])[::-1]
+        self.restarts = np.where(starts > np.append(-1, self.times[:-1]), starts, math.nan)
+        self.request_seconds = request_seconds(queue)
+        self.run_effort, self.probe_effort = self._run_effort(), self._probe_effort()
+        # Where reaching a time costs more than a probe, each replication sends several.
+        most = _MOST_REPEATS_PER_CORE * queue.replicas * queue.usable_cores
+        if case.question.sample_size:
+            most = min(most, case.question.sample_size // BATCHES)
+        self.repeats = max(1, min(most, int(self.run_effort / (2 * self.probe_effort))))
+
+    @cached_property
+    def final_load(self) -> float:
+        case, queue = self.case, self.queue
+        if case.arrival_rate.long_run == 0:
+            return 0.0
+        rate = case.speed.long_run * case.pace.long_run * core_share(case)
+        work = case.arrival_rate.long_run * self.work_factor * queue.service.mean
+        return work / (rate * queue.usable_cores * case.replicas.long_run)
+
+    @cached_property
+    def patience(self) -> int:
+        return overtakes(self.queue) * (_PATIENCE if self.final_load < 1 else _OVERLOAD_PATIENCE)
+
+    def _run_effort(self) -> float:
+        """The requests in one replication, without its probes."""
+        skips = np.flatnonzero(self.restarts >= 0)
+        ends = self.times[np.append(skips[1:], 0) - 1]
+        arrivals = self.case.arrival_rate.integral(ends)
+        arrivals -= self.case.arrival_rate.integral(self.restarts[skips])
+        clearing = len(skips) * (1 + self.queue.replicas / 2)
+        return float(self.work_factor * arrivals.sum() + self.case.initial.count + clearing)
+
+    def _probe_effort(self) -> float:
+        """The requests that one probe at each time follows, from a fluid estimate of the queue."""
+        case, queue, cells = self.case, self.queue, self.cells
+        cores = queue.usable_cores * case.replicas(self.times)
+        offered = cells.arrivals * self.work_factor * self.size
+        surplus = np.cumsum(np.append(0, offered - cells.capacity)) / self.size
+        start = case.initial.count / (queue.usable_cores * case.replicas.at(0))
+        backlog = surplus - np.minimum(np.minimum.accumulate(surplus), -start)
+        asked = cells.edges.searchsorted(self.times)
+        if (backlog[asked] * cores).max() > MAX_JOBS:
+            raise TooMuchWorkError(
+                f"The backlog grows to about {(backlog[asked] * cores).max():,.0f} requests, and a "
+                f"simulation holds at most {MAX_JOBS:,}. Ask about earlier times, or lower the load."
+            )
+        busy = case.arrival_rate(self.times) * self.size * self.work_factor / queue.speed
+        busy = np.minimum(busy, 2 * cores)
+        waiting = (queue.permanent_jobs + 1) * cores / queue.usable_cores
+        waiting /= np.maximum(1 - busy / cores, 0.1)
+        settled = np.minimum(waiting * busy / cores + busy, case.arrival_rate.integral(self.times))
+        present = backlog[asked] * cores + settled
+        relative = (case.question.job_size or self.size) / self.size
+        followed = np.minimum(relative * busy, self.patience) + present * (
+            np.minimum(relative, 1 + relative * busy / cores) if pool_size(queue) is None else 1
+        )
+        if queue.discipline in ("fb", "srpt"):
+            # The larger requests wait out the worst of the backlog that is still to come.
+            ahead = np.maximum.accumulate(backlog[::-1])[::-1][asked] * cores
+            followed += (
+                np.minimum(3 * ahead, self.patience) if self.final_load < 1 else self.patience / 4
+            )
+        return float(np.sum(2 + followed + (present + 2 * queue.replicas) / 30))
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        case, one = self.case, self._seconds(1)
+        batches = min(BATCHES, max(_FEWEST_BATCHES, int(BUDGET / one)))
+        index = transient_index(
+            self.queue,
+            case.question.job_size,
+            drawn=bool(case.initial.fresh or case.arrival_rate.integral(self.times[-1])),
+            in_progress=math.ceil(case.initial.in_progress / case.replicas.at(0)),
+            final_load=self.final_load,
+        )
+        return Experiment(
+            question=case.question,
+            run=self._batch,
+            seconds=self._seconds,
+            request_seconds=self.request_seconds,
+            first_size=self.repeats * math.ceil(_FIRST_ROUND_SECONDS / (batches * one)),
+            tail_index=index,
+            batches=batches,
+        )
+
+    def _seconds(self, size: int) -> float:
+        effort = self.run_effort + self.repeats * self.probe_effort
+        return math.ceil(size / self.repeats) * effort * self.request_seconds
+
+    @cached_property
+    def tagger(self) -> Tagger:
+        stops = np.zeros((len(self.times), self.repeats), STOP)
+        stops["time"], stops["order"], stops["restart"] = self.times[:, None], UNLIMITED, math.nan
+        stops["restart"][:, 0] = self.restarts
+        return Tagger(
+            servers=self.queue,
+            timeline=timeline_of(self.case),
+            stops=stops.ravel(),
+            size=self.case.question.job_size,
+            patience=self.patience,
+            paced=_paced(self.case),
+        )
+
+    def _batch(self, rng: np.random.Generator, size: int) -> Batch:
+        source, replications = Source(rng, self.queue.service), math.ceil(size / self.repeats)
+        numbers = len(self.tagger.stops) + self.case.initial.count
+        groups = min(replications, math.ceil(replications * numbers / _GROUP))
+        count = math.ceil(replications / groups)
+        return in_parts(groups, lambda: self._replicate(source, count), rng)
+
+    def _replicate(self, source: Source, count: int) -> Batch:
+        case, rng = self.case, source.rng
+        slack = 4 * float(np.spacing(case.speed.integral(self.times[-1])))
+        system = new_system(self.queue, slack)
+        phases = rng.random(count) * cycle_length(self.queue.variation)
+        responses, present = self.tagger.run(
+            system, source, draw_initial_jobs(case, rng, count), phases
+        )
+        add_delay(responses, self.queue, rng)
+        return Batch(
+            summarise(self._by_time(responses, self.repeats), case.question, rng),
+            summarise(self._by_time(present, 1), Question(), rng),
+            float(system.state["effort"][0]),
+        )
+
+    def _by_time(self, results: Floats, repeats: int) -> Floats:
+        """A row for each time, with the first `repeats` results of each replication."""
+        grid = results.reshape(-1, len(self.times), self.repeats)[:, :, :repeats]
+        return np.ascontiguousarray(grid.swapaxes(0, 1)).reshape(len(self.times), -1)
