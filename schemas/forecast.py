@@ -17,7 +17,9 @@ MAX_CHARACTERS = 16_000_000
 MAX_SERIES = 1000
 
 _Column = Annotated[str, Field(min_length=1, max_length=200)]
-_Sample = tuple[Annotated[float, Field(ge=0, le=1e12)], Annotated[str, Field(max_length=400)] | float]
+_Sample = tuple[
+    Annotated[float, Field(ge=0, le=1e12)], Annotated[str, Field(max_length=400)] | float
+]
 
 
 class _FromPrometheus(Request):

@@ -1,6 +1,6 @@
 """Schedules, and the queue whose fields may follow them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -92,11 +92,14 @@ class ChangingQueue(Servers):
             speed=_built("speed", self.speed, _SLOWEST, _FASTEST),
             replicas=_built("replicas", self.replicas, 0, MAX_REPLICAS),
         )
-        fields = self.server_fields() | {"arrival_rate": self.arrival_rate or 0}
+        given = self.server_fields() | {"arrival_rate": self.arrival_rate or 0}
+        fields: dict[str, Any] = {
+            name: 1 if isinstance(each, Request) else each for name, each in given.items()
+        }
         queue = _queue.Queue(
             service=laws.Exponential(mean=1) if scheduled else law.build(),  # type: ignore[union-attr]
             variation=self.variation.build() if self.variation else None,
-            **{name: 1 if isinstance(each, Request) else each for name, each in fields.items()},
+            **fields,
         )
         return queue, changes
 

@@ -226,7 +226,7 @@ class Sinusoid(Schedule):
         return Sinusoid(mean=mean, amplitude=amplitude, period=self.period, phase=self.phase)
 
     def _turned(self, time: ArrayLike) -> Floats:
-        return math.tau * np.asarray(time, dtype=float) / self.period
+        return np.asarray(math.tau * np.asarray(time, dtype=float) / self.period)
 
 
 def constant(value: float) -> Steps:
@@ -237,7 +237,7 @@ def constant(value: float) -> Steps:
 def all_breakpoints(schedules: Sequence[Schedule], start: float, end: float) -> Floats:
     """`start`, every breakpoint of any schedule between, and `end`."""
     inside = [schedule.breakpoints(start, end) for schedule in schedules]
-    return np.unique(np.concatenate([[start, end], *inside]))
+    return np.unique(np.concatenate([np.array([start, end], dtype=float), *inside]))
 
 
 def whole_numbers(schedule: Schedule) -> Steps:
@@ -265,7 +265,7 @@ def _half_crossings(schedule: Schedule, edges: Floats) -> Floats:
         middle = (low + high) / 2
         crossed = sign * (schedule(middle) - level) >= 0
         low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
-    return high
+    return np.asarray(high)
 
 
 def _continues(starts: Floats, levels: Floats, slopes: Floats) -> NDArray[np.bool_]:

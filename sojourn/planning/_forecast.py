@@ -12,10 +12,11 @@ from sojourn._arrays import Floats
 from sojourn._errors import require
 from sojourn._schedules import Steps
 
-Unit = Literal["count", "per_second", "per_minute"]
+Unit = Literal["count", "per_second", "per_minute", "per_hour"]
 
 MAX_ROWS = 200_000
 MAX_RATE = 1e12
+_SECONDS = {"per_second": 1.0, "per_minute": 60.0, "per_hour": 3600.0}
 # Rows further apart than this many intervals have a gap between them.
 _GAP = 1.5
 # Rows closer than this share of the interval are uneven by more than a scheduler's jitter.
@@ -65,7 +66,7 @@ def forecast_from_values(
     gaps = np.diff(starts)
     interval = interval or float(np.sort(gaps)[(len(gaps) - 1) // 2])
     widths = np.append(np.where(gaps < _CLOSE * interval, gaps, interval), interval)
-    rates = totals / {"count": widths, "per_second": 1, "per_minute": 60}[unit]
+    rates = totals / (widths if unit == "count" else _SECONDS[unit])
     require(rates.max() <= MAX_RATE, f"The forecast's rates must be at most {MAX_RATE:g} a second.")
     if unit == "count" and (uneven := np.count_nonzero(widths < interval)):
         message = (

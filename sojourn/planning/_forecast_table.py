@@ -18,7 +18,15 @@ from sojourn.planning._forecast import MAX_ROWS, Forecast, Unit, forecast_from_v
 
 _TIME_WORDS = {"timestamp", "time", "datetime", "date", "ts", "ds", "start"}
 _VALUE_WORDS = {"value", "count", "requests", "request", "rate", "rps", "qps", "rpm", "yhat"}
-_RATE_WORDS = {"rate", "rps", "qps", "tps"}
+_RATE_WORDS: dict[str, Unit] = {
+    **dict.fromkeys(("rate", "rps", "qps", "tps"), "per_second"),
+    "rpm": "per_minute",
+}
+_PER: dict[str, Unit] = {
+    **dict.fromkeys(("s", "sec", "second"), "per_second"),
+    **dict.fromkeys(("m", "min", "minute"), "per_minute"),
+    **dict.fromkeys(("h", "hr", "hour"), "per_hour"),
+}
 # A table with more unreadable rows than this has been misread.
 _MOST_SKIPPED = 0.5
 
@@ -151,11 +159,8 @@ def _read_rows(
 
 
 def _unit_in(name: str) -> Unit:
-    """`requests/min` and `rps` are rates; any other name is a count."""
+    """`requests/min` and `rps` name rates. `requests per 5 min` and all other names are counts."""
     found = words(name)
-    per = found[-1:] if "/" in name or "per" in found else []
-    if "rpm" in found or per in (["min"], ["minute"], ["m"]):
-        return "per_minute" if not any(map(str.isdigit, name)) else "count"
-    if per in (["s"], ["sec"], ["second"]) or (_RATE_WORDS & set(found) and not per):
-        return "per_second" if not (per and any(map(str.isdigit, name))) else "count"
-    return "count"
+    if "/" in name or "per" in found:
+        return "count" if any(map(str.isdigit, name)) else _PER.get("".join(found[-1:]), "count")
+    return next((_RATE_WORDS[word] for word in found if word in _RATE_WORDS), "count")

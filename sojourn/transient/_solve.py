@@ -75,7 +75,7 @@ def case_cost(case: Case) -> float:
 
 
 def method_for(case: Case) -> Rule[Case, Transient]:
-    """The method asked for. `auto` takes the first exact one, unless it is slow and another is not."""
+    """The method asked for. `auto` takes the first that serves, or if that is slow the fastest."""
     first = choose(METHODS, case, case.question.method)
     if case.question.method != "auto" or first.cost(case) <= PATIENCE:
         return first

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import convolve
 
 from sojourn._arrays import Floats
-from sojourn.transient._case import PMF_TAIL
+from sojourn.transient._fields import listed_pmf
 from sojourn.transient._rates import Rates
 from sojourn.transient.chain._counts import Counts, distance, evolve, exactly, mixture
 from sojourn.transient.chain._stepper import ALL_JOBS
@@ -77,10 +77,8 @@ class Fleet:
         total = exactly(0)
         for cohort in self.serving + self.draining:
             total = _sum(total, _sum_of_copies(cohort.counts, cohort.size))
-        pmf = np.maximum(total.between(0, total.end), 0)
-        pmf /= pmf.sum()
-        length = int(np.searchsorted(np.cumsum(pmf), 1 - PMF_TAIL)) + 1
-        return tuple(pmf[:length].tolist()) if length <= longest else None
+        pmf = listed_pmf(total.between(0, total.end))
+        return tuple(pmf.tolist()) if len(pmf) <= longest else None
 
     def _run(self, cohorts: list[Cohort], end: float, closes: float) -> list[Cohort]:
         if not cohorts:

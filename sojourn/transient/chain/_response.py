@@ -10,7 +10,7 @@ from sojourn._answers import Exceedance, Percentile, ResponseTime
 from sojourn._arrays import Floats
 from sojourn._progress import report
 from sojourn.laws._law import Law
-from sojourn.transient._moments import delayed_moments, moment_fields
+from sojourn.transient._fields import delayed_moments, moment_fields
 from sojourn.transient.chain._fleet import Fleet
 from sojourn.transient.chain._survival import Reach, Survival, follow, gauss_points
 

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from sojourn._arrays import Floats
 from sojourn._progress import report
 from sojourn.transient._case import PMF_TAIL, Overload
+from sojourn.transient._fields import listed_pmf
 from sojourn.transient._rates import ARRIVAL, SERVICE_RATE, SPEED, Rates, Segments
 from sojourn.transient.fluid import _flow as flow
 from sojourn.transient.fluid._stays import SEGMENTS_FOLLOWED, Backlog, segments_from
@@ -71,7 +72,8 @@ def _normal(found: Backlog, longest: int) -> Floats | None:
     last = math.ceil(found.level - 0.5 - width * ndtri(PMF_TAIL))
     if last >= longest:
         return None
-    return np.diff(ndtr((np.arange(last + 1) + 0.5 - found.level) / width), prepend=0)
+    below: Floats = ndtr((np.arange(last + 1) + 0.5 - found.level) / width)
+    return np.diff(below, prepend=0)
 
 
 def _underloaded(rates: Rates, time: float, longest: int) -> Floats | None:
@@ -95,5 +97,4 @@ def _underloaded(rates: Rates, time: float, longest: int) -> Floats | None:
     pmf: Floats = (1 - load) * load**n + trend * correction
     if -pmf[pmf < 0].sum() > _MOST_NEGATIVE:
         return None
-    pmf = np.maximum(pmf, 0) / np.maximum(pmf, 0).sum()
-    return pmf[: np.searchsorted(np.cumsum(pmf), 1 - PMF_TAIL) + 1]
+    return listed_pmf(pmf)

@@ -11,7 +11,7 @@ from sojourn._answers import Atom, Exceedance, Percentile, ResponseTime
 from sojourn._arrays import Floats
 from sojourn.numerics._gauss import gauss_legendre
 from sojourn.transient._case import Case
-from sojourn.transient._moments import delayed_moments, moment_fields
+from sojourn.transient._fields import delayed_moments, moment_fields
 from sojourn.transient.fluid._stays import FOREVER, Stays
 
 # A typical request is followed up to this many mean sizes, which leaves out 4e-18.

@@ -1,4 +1,4 @@
-"""From a stay's raw moments to the fields of an answer."""
+"""From computed moments and probabilities to the fields of an answer."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn._arrays import Floats
 from sojourn.laws._law import Law
+from sojourn.transient._case import PMF_TAIL
 
 
 def delayed_moments(moments: Floats, delay: float | Law) -> Floats:
@@ -33,3 +34,10 @@ def moment_fields(
     mean, second = finite[1:3]
     stddev = None if mean is None or second is None else math.sqrt(max(second - mean**2, 0))
     return mean, stddev, tuple(finite[1 : highest + 1])
+
+
+def listed_pmf(pmf: Floats) -> Floats:
+    """Without negative entries, adding up to 1, and cut off where `PMF_TAIL` is left."""
+    positive: Floats = np.maximum(pmf, 0)
+    positive /= positive.sum()
+    return positive[: int(np.searchsorted(np.cumsum(positive), 1 - PMF_TAIL)) + 1]
