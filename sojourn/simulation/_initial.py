@@ -9,7 +9,7 @@ from sojourn.transient._case import Case
 
 
 def draw_initial_jobs(case: Case, rng: np.random.Generator, replications: int) -> Floats:
-    """For each replication and job in order of arrival, its size left and the service it has had."""
+    """For each replication and job in order of arrival: its size left, and its service so far."""
     initial, law = case.initial, case.queue.service
     jobs = np.zeros((replications, initial.count, 2))
     begun, known = initial.in_progress, initial.in_progress + len(initial.remaining)

@@ -4,7 +4,6 @@ The core runs on the work clock: one unit is the work that a busy core does in i
 nothing of speeds, constant or scheduled.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from sojourn._errors import TooMuchWorkError
 from sojourn._queue import Servers
+from sojourn.steady._chain_jobs import pool_size
 
 Records = NDArray[Any]
 Record = Any
@@ -127,16 +127,6 @@ def new_system(servers: Servers, slack: float = 0.0) -> System:
     leaves = 1 << (int(servers.replicas) - 1).bit_length()
     replicas, nodes = np.zeros(servers.replicas, REPLICA), np.zeros(2 * leaves, NODE)
     return System(state, replicas, nodes, np.empty(0, JOB))
-
-
-def pool_size(servers: Servers) -> int | None:
-    """The most requests that a replica has begun and not finished; None if there is no limit."""
-    return servers.usable_cores if servers.discipline == "fcfs" else servers.max_concurrency
-
-
-def overtakes(servers: Servers) -> bool:
-    """Whether later arrivals can slow a request: not if the pool gives each a core to itself."""
-    return (pool_size(servers) or math.inf) + servers.permanent_jobs > servers.cores
 
 
 def with_room(system: System, spare: int) -> System:

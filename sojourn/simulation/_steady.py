@@ -30,10 +30,11 @@ from sojourn.simulation._rounds import (
 )
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import BLOCK, Source, add_delay, cycle_length, factor_schedules
-from sojourn.simulation._state import MAX_JOBS, System, new_system, overtakes, pool_size, with_room
+from sojourn.simulation._state import MAX_JOBS, System, new_system, with_room
 from sojourn.simulation._tagging import Tagger
 from sojourn.simulation._tails import steady_index
-from sojourn.simulation._warm_up import jobs_law, warm_up_length
+from sojourn.simulation._warm_up import warm_up_length
+from sojourn.steady._chain_jobs import MAX_STATES, jobs_law, overtakes, pool_size, states_needed
 
 # A replication keeps its responses until it ends, so these bounds on its length bound memory.
 _USUAL_LENGTH, _LONGEST = 2**18, 2**22
@@ -42,6 +43,7 @@ _FIRST_LENGTH = 2**16
 _WARM_UP_SHARE = 0.3
 # An arrival rate of 0 is simulated as this load, at which no two requests ever meet.
 _NO_LOAD = 1e-15
+_UNLIKELY = 1e-12
 _LEAST_PATIENCE = 1_000_000
 _MOST_BUSY_CORES = MAX_JOBS // 8
 
@@ -172,8 +174,9 @@ class _Simulator:
         return self.queue.arrival_rate * factor * cycle_length(self.queue.variation)
 
     @cached_property
-    def jobs_law(self) -> Floats:
-        return jobs_law(self.queue)
+    def jobs_at_most(self) -> Floats:
+        states = min(states_needed(self.queue, _UNLIKELY), MAX_STATES)
+        return jobs_law(self.queue, states).cumsum()
 
     def _batch(self, rng: np.random.Generator, size: int) -> Batch:
         source = Source(rng, self.law, self.stages, chooses=self.queue.replicas > 1)
@@ -227,7 +230,7 @@ class _Simulator:
         """A system near its steady state, at a point of the cycle that an arrival would see."""
         queue = self.queue
         if queue.replicas == 1:
-            count = int(self.jobs_law.searchsorted(rng.random()))
+            count = int(self.jobs_at_most.searchsorted(rng.random()))
         else:
             count = rng.poisson(self.busy)
         start = np.zeros((count, 2))

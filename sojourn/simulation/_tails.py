@@ -9,7 +9,7 @@ from scipy import optimize
 
 from sojourn._queue import Queue, Servers
 from sojourn.laws._law import Law
-from sojourn.simulation._state import pool_size
+from sojourn.steady._chain_jobs import pool_size
 
 
 def steady_index(queue: Queue, job_size: float | None) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn._schedules import Linear, Schedule, Steps, all_breakpoints, constant
+from sojourn._schedules import Schedule, Steps, all_breakpoints, constant
 from sojourn.simulation._curves import curve
 from sojourn.simulation._drive import Timeline
 from sojourn.simulation._source import factor_schedules

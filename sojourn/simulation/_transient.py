@@ -23,11 +23,12 @@ from sojourn.simulation._rounds import (
 )
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import Source, add_delay, cycle_length, work_factors
-from sojourn.simulation._state import MAX_JOBS, UNLIMITED, new_system, overtakes, pool_size
+from sojourn.simulation._state import MAX_JOBS, UNLIMITED, new_system
 from sojourn.simulation._tagging import Tagger
 from sojourn.simulation._tails import transient_index
 from sojourn.simulation._timeline import timeline_of
 from sojourn.simulation._windows import core_share, cut_into_cells, start_times
+from sojourn.steady._chain_jobs import overtakes, pool_size
 from sojourn.transient._case import Case, Point, Transient
 
 SERVES = (
@@ -150,7 +151,7 @@ class _Simulator:
         if (backlog[asked] * cores).max() > MAX_JOBS:
             raise TooMuchWorkError(
                 f"The backlog grows to about {(backlog[asked] * cores).max():,.0f} requests, and a "
-                f"simulation holds at most {MAX_JOBS:,}. Ask about earlier times, or lower the load."
+                f"simulation holds at most {MAX_JOBS:,}. Ask about earlier times or less load."
             )
         busy = case.arrival_rate(self.times) * self.size * self.work_factor / queue.speed
         busy = np.minimum(busy, 2 * cores)

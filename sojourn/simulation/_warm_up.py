@@ -4,33 +4,15 @@ import math
 
 import numpy as np
 
-from sojourn._arrays import Floats
 from sojourn._queue import Queue
 from sojourn.laws._law import Law
 from sojourn.simulation._source import work_factors
-from sojourn.simulation._state import pool_size
+from sojourn.steady._chain_jobs import pool_size
 
 # From a start near the steady state, what is left after this many relaxation times is under 0.1%.
 _RELAXATIONS = 4
 # The warm-up outlasts all but this share of the jobs present at the start.
 _OUTLASTING = 1e-3
-_MOST_JOBS = 2_000_000
-
-
-def jobs_law(queue: Queue) -> Floats:
-    """P(at most n jobs) on one replica under PS with exponential sizes and Poisson arrivals.
-
-    With no pool it holds for every law, and the sizes left are independent residuals.
-    """
-    offered = queue.utilization * queue.cores
-    pool, permanent = pool_size(queue) or math.inf, queue.permanent_jobs
-    # Beyond this the weights have fallen by e^−30 or more.
-    count = min(2 * queue.cores + (2 * permanent + 60) / (1 - queue.load), _MOST_JOBS)
-    admitted = np.minimum(np.arange(1, count), pool)
-    rates = admitted * np.minimum(1, queue.cores / (admitted + permanent))
-    logs = np.concatenate([[0], np.cumsum(np.log(offered / rates))])
-    weights = np.exp(logs - logs.max()).cumsum()
-    return np.asarray(weights / weights[-1])
 
 
 def outlasting_size(law: Law, share: float) -> float:
