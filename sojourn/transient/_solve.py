@@ -1,12 +1,15 @@
 """A queue over time: which method serves which case, and what all their answers share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sojourn._answers import Notice
+from sojourn._errors import TooMuchWorkError
 from sojourn._methods import Rule, choose
 from sojourn._question import Question
 from sojourn._queue import Queue
+from sojourn.simulation import _transient as simulation
 from sojourn.transient._case import (
     MAX_PMF_ENTRIES,
     Case,
@@ -27,6 +30,13 @@ METHODS: list[Rule[Case, Transient]] = [
         applies=chain.applies,
         solve=chain.solve,
         cost=chain_cost.cost,
+    ),
+    Rule(
+        method="simulation",
+        serves=simulation.SERVES,
+        applies=simulation.applies,
+        solve=simulation.simulate_transient,
+        cost=simulation.transient_cost,
     ),
     Rule(
         method="fluid_diffusion",
@@ -77,10 +87,17 @@ def case_cost(case: Case) -> float:
 def method_for(case: Case) -> Rule[Case, Transient]:
     """The method asked for. `auto` takes the first that serves, or if that is slow the fastest."""
     first = choose(METHODS, case, case.question.method)
-    if case.question.method != "auto" or first.cost(case) <= PATIENCE:
+    if case.question.method != "auto" or _cost_if_possible(first, case) <= PATIENCE:
         return first
     able = [rule for rule in METHODS if rule.automatic and rule.applies(case)]
-    return min(able, key=lambda rule: rule.cost(case))
+    return min(able, key=lambda rule: _cost_if_possible(rule, case))
+
+
+def _cost_if_possible(rule: Rule[Case, Transient], case: Case) -> float:
+    try:
+        return rule.cost(case)
+    except TooMuchWorkError:
+        return math.inf
 
 
 def _within_limit(point: Point, longest: int) -> Point:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sojourn._arrays import Floats, Ints
-from sojourn._schedules import MAX_BREAKPOINTS, all_breakpoints
+from sojourn._schedules import all_breakpoints
 from sojourn.laws._law import Law
 from sojourn.transient._case import Case
 from sojourn.transient._rates import Rates
@@ -26,8 +26,6 @@ _CELLS = 200
 
 def cost(case: Case) -> float:
     rates = Rates(case)
-    if case.times[-1] > rates.span_of(MAX_BREAKPOINTS):
-        return math.inf
     last = case.times[-1]
     end = max(last, rates.settles_at) + min(max(rates.periods, default=0), rates.span_of(_CELLS))
     changes = all_breakpoints(case.schedules, 0.0, end)
