@@ -33,7 +33,9 @@ Times are seconds, rates are per second, and percentiles run from 0 to 100. Chea
 Expensive work answers 202 with a job to poll, unless `Prefer: wait=N` waits for it.
 Errors are RFC 9457 problems with a stable `code`."""
 
-_EXPECTED_ERRORS = (
+# Starlette treats `Exception` as a last resort, so each usual error is named beside it.
+_ERRORS = (
+    Exception,
     HTTPException,
     ProblemError,
     QueueFullError,
@@ -53,7 +55,7 @@ def create_app() -> FastAPI:
         redoc_url=None,
         lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers=dict.fromkeys(_EXPECTED_ERRORS, _handle_error),
+        exception_handlers=dict.fromkeys(_ERRORS, _handle_error),
     )
     for router in _API_ROUTERS:
         app.include_router(router, responses=documented(401, 429, 503))

@@ -52,6 +52,7 @@ class Backend:
         # A daemon, so that Ctrl-C need not wait for the compiler.
         threading.Thread(target=self._warm_up, args=[loop], daemon=True).start()
         chores = [
+            asyncio.create_task(self._warn_of_a_forgetful_broker()),
             asyncio.create_task(self.jobs.sweep_for_ever()),
             asyncio.create_task(self.access_log.write_for_ever()),
         ]
@@ -94,6 +95,14 @@ class Backend:
             "workers": bool(workers),
             "accepting": self.closing == math.inf,
         }
+
+    async def _warn_of_a_forgetful_broker(self) -> None:
+        with suppress(RedisError):
+            info = await self.broker.info()
+            if not info.get("aof_enabled", True):
+                _log.warning("Redis has `appendonly no`: its death would lose jobs and models.")
+            if info.get("maxmemory_policy", "").startswith("allkeys"):
+                _log.warning("Redis may evict jobs and models: set `maxmemory-policy noeviction`.")
 
     def _warm_up(self, loop: asyncio.AbstractEventLoop) -> None:
         try:

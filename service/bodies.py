@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Mapping
 from itertools import accumulate
 from typing import Self
 
-from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive
 
 from schemas.problems import problem
@@ -57,7 +56,7 @@ async def _next_message(receive: Receive) -> Message:
         detail = f"No part of the body came for {MAX_SILENCE} s. Send the request again."
         raise ProblemError(problem(408, "timeout", detail), {"Connection": "close"}) from None
     if message["type"] == "http.disconnect":
-        raise ClientDisconnect
+        raise bad_request("The connection closed before the end of the body.")
     return message
 
 

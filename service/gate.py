@@ -9,7 +9,6 @@ import re
 import secrets
 import time
 
-from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import metrics
@@ -22,8 +21,6 @@ from service.uploads import UPLOAD_PATH
 from workers.logs import request_id
 
 _USABLE_ID = re.compile(rb"[\w.:/+=-]{1,128}")
-# nginx's status for a caller who left before the answer.
-_CALLER_LEFT = 499
 
 
 class _Exchange:
@@ -68,14 +65,11 @@ class Gate:
         exchange = _Exchange(send, identity)
         try:
             await self._serve(scope, receive, exchange, headers)
-        except ClientDisconnect:
-            pass
         except Exception as error:
-            response = response_for(error)
-            if not exchange.status:
-                await response(scope, receive, exchange.send)
+            if not exchange.status:  # Else FastAPI has answered and logged, and raised it again.
+                await response_for(error)(scope, receive, exchange.send)
         finally:
-            seconds, status = time.perf_counter() - started, exchange.status or _CALLER_LEFT
+            seconds, status = time.perf_counter() - started, exchange.status
             route = getattr(scope.get("route"), "path", exchange.route)
             metrics.time_request(route, scope["method"], status, seconds)
             if self._log:
