@@ -1,18 +1,45 @@
 """Gauss quadrature rules."""
 
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from sojourn._arrays import Floats
+from sojourn._arrays import Complexes, Floats
 from sojourn._compiled import vectorised
+
+_Values = TypeVar("_Values", Floats, Complexes)
 
 
 @cache
 def gauss_legendre(count: int) -> tuple[Floats, Floats]:
     """Nodes and weights for an integral from 0 to 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+    nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def _antiderivatives(count: int) -> Floats:
+    """Values at `count` Gauss nodes, to the Legendre series of their integral from the start."""
+    to_series = np.linalg.inv(legendre.legvander(2 * gauss_legendre(count)[0] - 1, count - 1))
+    return np.asarray(legendre.legint(to_series, lbnd=-1) / 2)
+
+
+def running_integral(cuts: Floats, values: _Values, ends: Floats) -> _Values:
+    """∫ f from the first cut to each of `ends`; `values` is f by panel, node and case."""
+    result = np.zeros((len(ends), values.shape[2]), values.dtype)
+    if len(cuts) < 2:
+        return result
+    count, widths = values.shape[1], np.diff(cuts)
+    whole = gauss_legendre(count)[1] @ values * widths[:, None]
+    panels = np.clip(np.searchsorted(cuts, ends) - 1, 0, len(widths) - 1)
+    inside = 2 * (ends - cuts[panels]) / widths[panels] - 1
+    weights = legendre.legvander(inside, count) @ _antiderivatives(count) * widths[panels, None]
+    result += np.cumsum(np.vstack([0 * whole[0], whole]), axis=0)[panels]
+    for node in range(count):
+        result += weights[:, node, None] * values[panels, node]
+    return result
 
 
 def compress(points: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """A tail function as polynomial pieces: the form in which compiled code sees any law."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -36,6 +37,7 @@ class PiecewiseTail:
     def __init__(self, breaks: Floats, powers: Floats) -> None:
         self.breaks = np.ascontiguousarray(breaks)
         self.powers = np.ascontiguousarray(powers)
+        self._unit = math.sqrt(breaks[1]) * math.sqrt(breaks[-1])
         self._wholes: dict[int, Floats] = {}
 
     @classmethod
@@ -71,6 +73,14 @@ class PiecewiseTail:
 
     def integral_below(self, x: Floats, power: int) -> Floats:
         """∫ y^power B̄(y) dy from 0 to x."""
+        return self._below(x, power) * self._unit**power
+
+    def mean_below(self, x: Floats, power: int) -> Floats:
+        """The mean of (y/x)^power B̄(y) over y from 0 to x, which overflows for no x."""
+        with np.errstate(over="ignore"):
+            return np.asarray(self._below(x, power) / x / (x / self._unit) ** power)
+
+    def _below(self, x: Floats, power: int) -> Floats:
         x = np.clip(x, 0, self.breaks[-1])
         piece = self._piece(x)
         below = np.append(0.0, np.cumsum(self._whole(power)))
@@ -100,7 +110,9 @@ class PiecewiseTail:
         tail = np.zeros_like(x)
         for column in self.powers.T[::-1]:
             tail = tail * y + column[piece][..., None]
-        return np.asarray((np.maximum(tail, 0) * x**power) @ weights * (end - start))
+        return np.asarray(
+            (np.maximum(tail, 0) * (x / self._unit) ** power) @ weights * (end - start)
+        )
 
 
 def _fit_pieces(

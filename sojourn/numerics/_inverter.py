@@ -1,0 +1,144 @@
+"""Probabilities and percentiles of a law that is known by its transform."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sojourn._progress import report
+from sojourn.numerics._singular import SAME_TIME
+from sojourn.numerics._window import Plan, Window
+
+# Windows stand on a fixed grid, so that a figure does not depend on what else was asked. A plain
+# one owns the times from 0.58 to 1.07 of its period. A tilt suits a narrower range.
+_RATIO = {False: 1.07 / 0.58, True: 1.2}
+_TOP = 1.07
+# Times nearer the least value than this share of the law's scale are taken as that far from it.
+_NEAREST = 1e-90
+# A plain window's error floor leaves fewer than four digits of a smaller probability.
+_SMALL = 1e-5
+_MOST_WINDOWS = 200
+
+RELATIVE_AIM = 2e-4
+PERCENTILE_AIM = 1e-4
+
+
+class Source(Protocol):
+    """A law that can be inverted."""
+
+    least: float
+    """Its least value."""
+    at_least: float
+    """The probability of that value."""
+    scale: float
+    """A time of the law's own size."""
+    aim: float
+    """The error in a probability at which to stop refining."""
+
+    def plan(self, period: float, *, far: bool) -> Plan:
+        """How to invert it near least + period; with tilted parts if `far`."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+
+
+class Inverter:
+    """Answers from one law, which share their windows."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._windows: dict[tuple[int, bool], Window] = {}
+
+    def exceedance(self, threshold: float) -> Estimate:
+        """P(T > threshold)."""
+        source = self._source
+        time = threshold - source.least
+        if time <= SAME_TIME * source.least:
+            return Estimate(1.0 if time < -SAME_TIME * source.least else 1 - source.at_least, 1e-13)
+        nearest = _NEAREST * source.scale
+        found = self._exceedance(max(time, nearest), far=False)
+        if found.value < 100 * _SMALL and found.error > RELATIVE_AIM * found.value:
+            found = min(found, self._exceedance(time, far=True), key=lambda each: each.error)
+        unreached = max(1 - source.at_least - found.value, 0.0) if time < nearest else 0.0
+        return Estimate(min(max(found.value, 0.0), 1.0), min(found.error + unreached, 1.0))
+
+    def percentile(self, tail: float, guess: float) -> Estimate:
+        """The least t with P(T > t) ≤ tail. `guess` need only be of the right size."""
+        source = self._source
+        if tail >= 1 - source.at_least:
+            return Estimate(source.least, 0.0)
+        time = max(guess - source.least, 0.1 * guess, _NEAREST * source.scale)
+        found = self._percentile(tail, time, far=tail < _SMALL / 10)
+        if _SMALL / 10 <= tail < 100 * _SMALL and found.error > PERCENTILE_AIM * found.value:
+            tilted = self._percentile(tail, found.value - source.least, far=True)
+            return min(found, tilted, key=lambda each: each.error)
+        return found
+
+    def _index(self, time: float, far: bool) -> int:
+        return math.ceil(math.log(time / (_TOP * self._source.scale), _RATIO[far]))
+
+    def _window(self, index: int, far: bool) -> Window:
+        if (index, far) not in self._windows:
+            report(0)
+            period = self._source.scale * _RATIO[far] ** index
+            plan = self._source.plan(period, far=far)
+            self._windows[index, far] = Window(plan, period, self._source.least)
+        return self._windows[index, far]
+
+    def _exceedance(self, time: float, *, far: bool) -> Estimate:
+        window = self._window(self._index(time, far), far)
+        while True:
+            open_error, floor = window.error(time)
+            value = float(window.tail(np.array([time]))[0])
+            if not math.isfinite(value + open_error + floor):
+                return Estimate(0.0, math.inf)
+            aim = self._source.aim
+            if far or value > _SMALL:
+                aim = min(aim, RELATIVE_AIM * abs(value))
+            if open_error + floor <= aim or not open_error or not window.refine():
+                return Estimate(value, open_error + floor)
+
+    def _percentile(self, tail: float, guess: float, *, far: bool) -> Estimate:
+        least, nearest = self._source.least, _NEAREST * self._source.scale
+        window = self._locate(tail, guess, far)
+        if window.period <= nearest:
+            return Estimate(least, 2 * nearest)
+        time = float(window.crossings(np.array([tail]))[0])
+        while True:
+            open_error, floor = window.error(time)
+            levels = tail + (open_error + floor) * np.array([1.0, 0.0, -1.0])
+            early, time, late = window.crossings(levels).tolist()
+            error = max(time - early, late - time)
+            # A crossing that leaves the window says nothing of how far it goes.
+            if early <= 0.551 * window.period or late >= 1.099 * window.period:
+                error = max(time, error)
+            if error <= PERCENTILE_AIM * (least + time) or not open_error or not window.refine():
+                return Estimate(least + time, error + SAME_TIME * (least + time))
+
+    def _locate(self, tail: float, guess: float, far: bool) -> Window:
+        """The window in which the tail falls through a level, by secants on a Weibull plot."""
+        ratio = _RATIO[far]
+        lowest, highest = self._index(_NEAREST * self._source.scale, far) - 1, math.inf
+        index = self._index(guess, far)
+        for _ in range(_MOST_WINDOWS):
+            window = self._window(index, far)
+            ends = window.tail(window.period * _TOP * np.array([1 / ratio, 1]))
+            if ends[1] > tail:
+                lowest = index + 1
+            elif ends[0] < tail:
+                highest = index - 1
+            else:
+                break
+            if lowest > highest:
+                break
+            first, last, wanted = np.log(-np.log(np.clip([*ends, tail], 1e-300, 1 - 1e-16)))
+            leap = max(3, abs(index - self._index(guess, far)))
+            steps = (wanted - last) / max(last - first, 1e-9)
+            if ends[0] < (1e-250 if far else 1e-8):
+                steps = -leap
+            index = int(min(max(index + math.ceil(np.clip(steps, -leap, leap)), lowest), highest))
+        return window

@@ -1,0 +1,130 @@
+"""Atoms and kinks of a law, which a Fourier series resolves slowly and so are handled apart."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.laws import Law
+from sojourn.numerics._fourier import sum_exponentials
+
+# Times this close, relative to their size, are one time: 3 × 0.1 must meet 0.3.
+SAME_TIME = 1e-12
+# Sums of two laws keep the pairs of their heaviest points, this many in all.
+_MOST_PAIRS = 250_000
+
+
+@dataclass(frozen=True)
+class Points:
+    """Rising times, each with a weight."""
+
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def merged(cls, times: Floats, weights: Floats) -> "Points":
+        """Sort the points, and add up those at one time."""
+        times, weights = times[weights != 0], weights[weights != 0]
+        order = np.argsort(times, kind="stable")
+        times = times[order]
+        first = np.flatnonzero(np.diff(times, prepend=-1.0) > SAME_TIME * times)
+        return cls(times[first], np.add.reduceat(weights[order], first)) if len(times) else cls()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __add__(self, other: "Points") -> "Points":
+        times, weights = np.append(self.times, other.times), np.append(self.weights, other.weights)
+        return Points.merged(times, weights)
+
+    def heaviest(self, count: int) -> "Points":
+        if len(self) <= count:
+            return self
+        kept = np.sort(np.argpartition(-np.abs(self.weights), count)[:count])
+        return Points(self.times[kept], self.weights[kept])
+
+    def convolved(self, other: "Points") -> "Points":
+        """Sums of times, with products of weights."""
+        fewer, more = sorted((self, other), key=len)
+        fewer = fewer.heaviest(int(_MOST_PAIRS**0.5))
+        more = more.heaviest(_MOST_PAIRS // max(len(fewer), 1))
+        sums = np.add.outer(fewer.times, more.times)
+        return Points.merged(sums.ravel(), np.outer(fewer.weights, more.weights).ravel())
+
+    def between(self, start: float, end: float, origin: float = 0.0) -> "Points":
+        """The points from `start` to `end`, timed from `origin`."""
+        kept = slice(*np.searchsorted(self.times, [start, end]))
+        return Points(self.times[kept] - origin, self.weights[kept])
+
+    @cached_property
+    def _above(self) -> Floats:
+        return np.append(np.cumsum(self.weights[::-1])[::-1], 0.0)
+
+    def above(self, times: Floats) -> Floats:
+        """The weight beyond each time."""
+        return self._above[np.searchsorted(self.times, times, "right")]
+
+
+@dataclass(frozen=True)
+class Singularities:
+    """What is known of where a law is not smooth.
+
+    kinks: jumps of the density.
+    step: the lattice on which the atoms lie, or 0. A series too short to resolve it cannot see
+        the error that unlisted atoms cause, so the next two fields bound them.
+    unlisted_share: at most this share of the density, anywhere, is unlisted atoms.
+    unlisted_density: and their density is at most this.
+    """
+
+    atoms: Points = field(default_factory=Points)
+    kinks: Points = field(default_factory=Points)
+    step: float = 0.0
+    unlisted_share: float = 0.0
+    unlisted_density: float = 0.0
+
+    def plus(self, law: Law) -> "Singularities":
+        """Those of the sum with an independent time."""
+        atoms, jumps = Points(*law.atoms), density_jumps(law)
+        return replace(
+            self,
+            atoms=self.atoms.convolved(atoms),
+            kinks=self.atoms.convolved(jumps) + self.kinks.convolved(atoms),
+        )
+
+    def between(self, start: float, end: float, origin: float) -> "Singularities":
+        atoms, kinks = (each.between(start, end, origin) for each in (self.atoms, self.kinks))
+        return replace(self, atoms=atoms, kinks=kinks)
+
+    def tail_transform(self, nodes: Complexes, fade: float) -> Complexes:
+        """The transform of `tail`."""
+        lost = np.zeros_like(nodes)
+        if len(self.atoms):
+            times, masses = self.atoms.times, self.atoms.weights
+            lost += masses.sum() - sum_exponentials(nodes, times, masses)
+        if len(self.kinks):
+            times, jumps = self.kinks.times, self.kinks.weights
+            lost += jumps.sum() / fade - sum_exponentials(nodes, times, jumps) / (nodes + fade)
+        return lost / nodes
+
+    def tail(self, times: Floats, fade: float, slack: float) -> Floats:
+        """The tail of the atoms, plus for each kink a density that jumps there and then fades.
+
+        Atoms up to `slack` after a time count as at that time.
+        """
+        tail = self.atoms.above(times + slack)
+        if len(self.kinks):
+            passed = np.searchsorted(self.kinks.times, times, "right")
+            grown = np.cumsum(self.kinks.weights * np.exp(fade * self.kinks.times))
+            fading = np.append(0.0, grown)[passed] * np.exp(-fade * times)
+            tail = tail + (fading + self.kinks.above(times)) / fade
+        return tail
+
+
+def density_jumps(law: Law) -> Points:
+    """Where the law's density jumps and by how much, at 0 too if it is finite there."""
+    near, nearer = law.density(law.typical * np.array([1e-13, 1e-15]))
+    edges = law.edges[law.edges > 0]
+    jumps = law.density(edges * (1 + 1e-14)) - law.density(edges * (1 - 1e-14))
+    at_zero = near if abs(near - nearer) <= 1e-3 * near else 0.0
+    return Points.merged(np.append(0.0, edges), np.append(at_zero, jumps))

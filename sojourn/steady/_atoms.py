@@ -1,0 +1,125 @@
+"""Where the response time under PS, FB or SRPT has atoms and kinks."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._arrays import Floats
+from sojourn.numerics._singular import Points, Singularities, density_jumps
+from sojourn.steady._conditional import Conditional
+from sojourn.steady._lattice import Lattice, common_step
+
+# Multiples are listed for each size, up to this many points in all.
+_MOST_POINTS = 20_000
+# The lattice is worked out if it takes no longer than this, in seconds, and if its staircase would
+# otherwise shift a percentile by more than this share.
+_LONGEST_LATTICE = 0.25
+_FINEST_STAIRS = 5e-5
+NOTABLE = 20
+
+
+class Atoms:
+    """V(u) has atoms at multiples of u, and at those plus any sum of smaller atoms of B.
+
+    The first kind has a formula. The second is found where B's atoms lie on a lattice.
+    """
+
+    def __init__(self, conditional: Conditional) -> None:
+        self._conditional, self._server = conditional, conditional.server
+        values, masses = self._server.law.atoms
+        size = self._server.size
+        self._sizes = Points(np.array([size]), np.ones(1)) if size else Points(values, masses)
+        self._solved: tuple[float, Points] = (0.0, Points())
+
+    def _at_multiples(self, sizes: Points, *, as_density: bool = False) -> Points:
+        kept = sizes.times > 0
+        times, weights = sizes.times[kept], sizes.weights[kept]
+        if not len(times):
+            return Points()
+        masses = self._conditional.multiples(times, min(max(_MOST_POINTS // len(times), 1), 2000))
+        factors = self._server.permanent + 1 + np.arange(len(masses))[:, None]
+        masses = np.where(masses > 1e-25, masses * weights / (factors if as_density else 1), 0.0)
+        return Points.merged((factors * times).ravel(), masses.ravel())
+
+    @cached_property
+    def _instant(self) -> Points:
+        """A job of size 0 leaves at once."""
+        zero = self._sizes.times == 0
+        return Points(self._sizes.times[zero], self._sizes.weights[zero])
+
+    @cached_property
+    def multiples(self) -> Points:
+        """The atoms that involve no smaller atom of B."""
+        atoms = self._at_multiples(self._sizes)
+        return atoms + self._instant if len(self._instant) else atoms
+
+    @cached_property
+    def _kinks(self) -> Points:
+        """Each jump in B's density shows again at each multiple."""
+        if self._server.size or not len(self._server.law.edges):
+            return Points()
+        return self._at_multiples(density_jumps(self._server.law), as_density=True)
+
+    @cached_property
+    def _smaller_atoms(self) -> Floats:
+        """The atoms of B that can add to an atom of the response time."""
+        values, largest = self._server.law.atoms[0], self._sizes.times[-1:].sum()
+        return values[(values > 0) & (values < largest)] if self._server.rate else values[:0]
+
+    @cached_property
+    def _step(self) -> float:
+        if not len(self._smaller_atoms):
+            return 0.0
+        return common_step(np.append(self._smaller_atoms, self._sizes.times[-1]))
+
+    def singularities(self, time: float, horizon: float) -> Singularities:
+        """What is known up to `horizon`, for use near `time`."""
+        step, share = self._step, self._conditional.unlisted_share()
+        atoms, unlisted = self.multiples, math.inf
+        if share * step / 2 > _FINEST_STAIRS * time and (solved := self._solve(horizon)):
+            atoms = solved
+            unlisted = 1e-11 / step + share * self._highest_density(self._left_out(horizon))
+        return Singularities(atoms, self._kinks, step, share, unlisted)
+
+    def notable(self) -> Points:
+        """The heaviest atoms. On a lattice, only those whose whole mass can be worked out."""
+        heaviest = self.multiples.heaviest(NOTABLE)
+        if not self._step or not len(heaviest) or heaviest.weights.max() < 1e-4:
+            return self.multiples
+        horizon = 2 * float(heaviest.times[heaviest.weights > 1e-5][-1])
+        if solved := self._solve(horizon):
+            return solved.between(0, horizon)
+        return self.multiples
+
+    def _left_out(self, horizon: float) -> Points:
+        """The sizes within the horizon that are too large for the lattice's formula."""
+        times, limit = self._sizes.times, self._conditional.lattice_limit()
+        left = (times > limit) & (times <= horizon)
+        return Points(times[left], self._sizes.weights[left])
+
+    def _highest_density(self, sizes: Points) -> float:
+        """Twice the peak of these large jobs' response times, which are bell-shaped."""
+        if not len(sizes):
+            return 0.0
+        spreads = sizes.times * np.sqrt(2 * self._conditional.log_series(sizes.times, 2)[2])
+        return 0.8 * float(sizes.weights @ (1 / spreads))
+
+    def _solve(self, horizon: float) -> Points | None:
+        """All atoms up to at least `horizon`, or None if that is too much work."""
+        if horizon <= self._solved[0]:
+            return self._solved[1]
+        # The longest horizon that the FFT's length serves.
+        length = Lattice(self._step, horizon).length
+        lattice = Lattice(self._step, max(horizon, (math.floor(length / 3) - 2) * self._step))
+        times, weights = self._sizes.times, self._sizes.weights
+        used = (times > 0) & (times <= min(lattice.horizon, self._conditional.lattice_limit()))
+        if (
+            not used.any()
+            or self._conditional.lattice_work(times[used], lattice) > _LONGEST_LATTICE
+        ):
+            return None
+        values = self._conditional.lattice_transform(times[used], weights[used], lattice)
+        others = self._at_multiples(self._left_out(lattice.horizon)) + self._instant
+        self._solved = (lattice.horizon, lattice.atoms(values) + others)
+        return self._solved[1]

@@ -1,0 +1,105 @@
+"""Steady states that need no inversion."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime, SteadyState
+from sojourn._question import Question
+from sojourn._queue import Queue
+from sojourn.laws import Deterministic, Law
+from sojourn.numerics._singular import SAME_TIME, Points
+from sojourn.steady._jobs import sharing_jobs
+from sojourn.steady._moments import Moments
+from sojourn.steady._report import finite, response_time
+from sojourn.steady._server import has_poisson_replicas, is_single_server, split_delay
+
+_ROUNDING = 1e-11
+
+
+def has_known_law(queue: Queue, job_size: float | None) -> bool:
+    """Whether the time on the server has a plain law, and the delay is constant."""
+    if split_delay(queue.delay)[1] or (queue.variation and queue.variation.service is not None):
+        return False
+    in_order = queue.discipline == "fcfs" or queue.max_concurrency == 1
+    memoryless = job_size is None and queue.service.exponential_rate is not None
+    return queue.arrival_rate == 0 or (in_order and memoryless and is_single_server(queue))
+
+
+def _alone(queue: Queue) -> float:
+    """The factor by which a request is slowed when no other is present."""
+    return max(1.0, (queue.permanent_jobs + 1) / queue.cores) / queue.speed
+
+
+def from_law(queue: Queue, question: Question) -> SteadyState:
+    """A request alone takes its size; in M/M/1 under FCFS that is stretched by 1/(1 − ρ)."""
+    size = Deterministic(mean=question.job_size) if question.job_size else queue.service
+    law = size.scaled(_alone(queue) / (1 - queue.load))
+    order, delay = max(question.moments, 2), split_delay(queue.delay)[0]
+    moments = Moments.of(law, order) + Moments.of(delay, order)
+    tails = (100 - np.array(question.percentiles, dtype=float)) / 100
+    values = np.where(tails < 1, law.inverse_tail(tails), law.support[0]) + delay
+    times = np.array(question.thresholds, dtype=float) - delay * (1 - 1e-15)
+    probabilities = law.tail(times * (1 + SAME_TIME * bool(len(law.atoms[0]))))
+    percentiles = [
+        Percentile(percent, value, _ROUNDING * value / max(percent / 100, 1e-5))
+        for percent, value in zip(question.percentiles, values.tolist(), strict=True)
+    ]
+    exceedance = [
+        Exceedance(threshold, probability, 100 * _ROUNDING * probability)
+        for threshold, probability in zip(question.thresholds, probabilities.tolist(), strict=True)
+    ]
+    atoms = Points(law.atoms[0] + delay, law.atoms[1])
+    return SteadyState(
+        method="closed_form",
+        warnings=tuple(moments.notices(question.moments)),
+        utilization=queue.utilization,
+        mean_jobs=queue.arrival_rate and queue.arrival_rate * law.mean,
+        jobs_pmf=None if queue.arrival_rate else (1.0,),
+        response_time=response_time(question, moments, percentiles, exceedance, atoms),
+    )
+
+
+def is_insensitive(queue: Queue) -> bool:
+    """Whether the mean response time depends on the law of sizes only through its mean."""
+    return has_poisson_replicas(queue) and queue.discipline == "ps" and not queue.max_concurrency
+
+
+def sharing_mean(queue: Queue, question: Question) -> SteadyState:
+    """The mean alone, by Little's law. Every size is slowed by the same factor."""
+    jobs, pmf = sharing_jobs(queue)
+    slowdown = _alone(queue)
+    if queue.arrival_rate:
+        slowdown = jobs / (queue.arrival_rate * queue.service.mean)
+    delay = queue.delay.mean if isinstance(queue.delay, Law) else queue.delay
+    mean = (question.job_size or queue.service.mean) * slowdown + delay
+    notices = [Notice("not_computed", "stddev is null because only the mean was asked for.")]
+    if mean == math.inf:
+        notices = Moments((1.0, mean, mean), mean).notices(1)
+    return SteadyState(
+        method="closed_form",
+        warnings=tuple(notices),
+        utilization=queue.utilization,
+        mean_jobs=jobs,
+        jobs_pmf=pmf,
+        response_time=ResponseTime(
+            mean=finite(mean),
+            stddev=None,
+            moments=(finite(mean),)[: question.moments],
+            percentiles=(),
+            exceedance=(),
+        ),
+    )
+
+
+def with_exact_mean(simulated: SteadyState, queue: Queue, question: Question) -> SteadyState:
+    """A simulated answer, with the figures that theory gives exactly put in their place."""
+    exact = sharing_mean(queue, question)
+    moments = exact.response_time.moments + simulated.response_time.moments[1:]
+    times = replace(
+        simulated.response_time, mean=exact.response_time.mean, mean_error=None, moments=moments
+    )
+    return replace(
+        simulated, mean_jobs=exact.mean_jobs, jobs_pmf=exact.jobs_pmf, response_time=times
+    )

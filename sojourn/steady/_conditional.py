@@ -1,0 +1,62 @@
+"""What a discipline must say of V(u), the response time of a job of size u."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.numerics._resolution import Resolution
+from sojourn.steady._lattice import Lattice
+from sojourn.steady._server import Server
+
+
+class Conditional(ABC):
+    """The law of V(u) under a discipline in which it does not depend on larger sizes' law.
+
+    Sizes are given in rising order, and are above 0.
+    """
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+
+    @abstractmethod
+    def transforms(
+        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+    ) -> Complexes:
+        """E[e^{−r(V(u) − shift)}], a row for each size; for Re r > −decay_rate(largest size)."""
+
+    @abstractmethod
+    def work(self, sizes: int, fineness: Resolution) -> float:
+        """About how many seconds `transforms` takes for this many sizes."""
+
+    @abstractmethod
+    def log_series(self, sizes: Floats, order: int) -> Floats:
+        """The power series of log E[e^{−s·V(u)/u}] up to s^order, a column for each size."""
+
+    @abstractmethod
+    def decay_rate(self, size: float) -> float:
+        """The supremum of θ with E[e^{θV(u)}] finite, or a little less."""
+
+    @abstractmethod
+    def reach(self, sizes: Floats) -> Floats:
+        """Times that V(u) exceeds with a probability below about 1e-10."""
+
+    @abstractmethod
+    def multiples(self, sizes: Floats, count: int) -> Floats:
+        """P(V(u) = (K + 1 + n)·u) through no smaller atom, in row n, for up to `count` rows."""
+
+    @abstractmethod
+    def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
+        """About how many seconds `lattice_transform` takes."""
+
+    @abstractmethod
+    def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
+        """The transform of all atoms of V(u), summed over sizes, at the lattice's nodes."""
+
+    def lattice_limit(self) -> float:
+        """The largest size that `lattice_transform` takes."""
+        return np.inf
+
+    def unlisted_share(self) -> float:
+        """At most this share of the density is atoms other than `multiples`."""
+        return 1.0

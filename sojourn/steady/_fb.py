@@ -1,0 +1,54 @@
+"""Foreground-background: the jobs with the least attained service share the server."""
+
+import numpy as np
+from scipy import special
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.numerics import _series as series
+from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._resolution import Resolution
+from sojourn.steady._lattice import Lattice
+from sojourn.steady._priority import Priority
+
+
+class ForegroundBackground(Priority):
+    """E[e^{−sV(u)}] = (1 − ρ)·Φ(s)/s·e^{−uΦ(s)}, with ρ and Φ for the law of min(B, u).
+
+    Its first two moments are those of Núñez Queija (2002), section 5.
+    """
+
+    def _exponent(self, size: float) -> Exponent:
+        return Exponent(self.server.law.pieces, self.server.rate, size)
+
+    def transforms(
+        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+    ) -> Complexes:
+        floor = self._exponent(sizes[-1]).turning_point if r.real.min() < 0 else 0.0
+        lag, u = self._lags(r, sizes, np.zeros(len(sizes)), floor, shift), sizes[:, None]
+        return np.asarray(self._idle(u) * (1 + lag / r) * np.exp(-lag * u - r * (u - shift)))
+
+    def log_series(self, sizes: Floats, order: int) -> Floats:
+        root = series.reverted(self._exponent_series(sizes, 0.0, order + 1))
+        return series.logarithm(root[1:]) - root[:-1]
+
+    def decay_rate(self, size: float) -> float:
+        exponent = self._exponent(size)
+        return -exponent.at(exponent.turning_point)[0]
+
+    def multiples(self, sizes: Floats, count: int) -> Floats:
+        """The job starts at once, and n others arrive that reach u: Borel's law."""
+        n = np.arange(count)[:, None]
+        arrivals = special.xlogy(n, (n + 1) * sizes * self._rate_from(sizes))
+        log_borel = arrivals - (n + 1) * sizes * self.server.busy_rate - special.gammaln(n + 2)
+        return np.asarray(self._idle(sizes) * np.exp(log_borel))
+
+    def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
+        total = np.zeros(len(lattice.nodes), complex)
+        shares = weights * self._idle(sizes)
+        for size, share, reaching in zip(sizes, shares, self._rate_from(sizes), strict=True):
+            times, rates = self._atoms_below(size)
+            lag = lattice.busy_lag(
+                self.server.busy_rate, np.append(times, size), np.append(rates, reaching)
+            )
+            total += share * lattice.power(size) * np.exp(-size * lag)
+        return total

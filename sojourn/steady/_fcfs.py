@@ -1,0 +1,72 @@
+"""First come, first served (Pollaczek and Khinchine)."""
+
+import math
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.numerics import _series as series
+from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._singular import Points, Singularities
+from sojourn.numerics._window import Plan
+from sojourn.steady._response import HORIZON, Response, cut_transform
+from sojourn.steady._server import Server
+
+
+class FirstCome(Response):
+    """The wait has the transform (1 − ρ)/(1 − λh(r)), and the job's own size is added."""
+
+    def __init__(self, server: Server) -> None:
+        super().__init__(server)
+        self.least = server.size or 0.0
+
+    def _plan(self, period: float, *, far: bool) -> Plan:
+        """Far out, sizes are cut at the horizon, which gives any law a light tail to tilt.
+
+        A wait that holds a longer residual size is then missing, and lies beyond the window.
+        """
+        server, idle = self.server, 1 - self.server.load
+        exponent = Exponent(server.law.pieces, server.rate, HORIZON * period if far else math.inf)
+        cut_off = (
+            server.rate * float(server.law.excess(exponent.limit)) if far and server.rate else 0
+        )
+
+        def transform(r: Complexes, _: Resolution) -> tuple[float, Complexes]:
+            wait = idle / (1 - server.rate * server.law.pieces.transform(r, exponent.limit)[0])
+            own = 1.0 if server.size else cut_transform(server.law, r, period)
+            return idle / (idle + cut_off), wait * own
+
+        return Plan(
+            parts=[self._part(transform, period, -exponent.negative_zero() if far else 0.0)],
+            beyond=cut_off / (idle + cut_off),
+            singularities=self._singularities(),
+            work=lambda fineness: fineness.terms * 2e-5,
+        )
+
+    def _singularities(self) -> Singularities:
+        """The wait is 0 with probability 1 − ρ, and its density is (1 − ρ)·λB̄ plus smooth terms."""
+        server, idle = self.server, 1 - self.server.load
+        values, masses = server.law.atoms
+        jumps = Points.merged(np.append(0.0, values), idle * server.rate * np.append(1.0, -masses))
+        if not server.size:
+            return Singularities(Points(np.zeros(1), np.array([idle])), jumps).plus(server.law)
+        atom = Points(np.array([server.size]), np.array([idle]))
+        return Singularities(atom, Points(jumps.times + server.size, jumps.weights))
+
+    def _first_atoms(self) -> Points:
+        size, idle = self.server.size, 1 - self.server.load
+        values, masses = (np.array([size]), np.ones(1)) if size else self.server.law.atoms
+        return Points(values, idle * masses)
+
+    def _notable_atoms(self) -> Points:
+        return self._first_atoms()
+
+
+def wait_log_series(server: Server, order: int, unit: float) -> Floats:
+    """The series of log E[e^{−sW/unit}] = −log(κ(s)/s), up to s^order."""
+    moments = [server.rate * server.law.moment(k + 1) / unit**k for k in range(order + 1)]
+    ratio = np.array(moments if server.rate else [0.0] * (order + 1))[:, None]
+    ratio /= series.moment_factors(order + 2)[1:]
+    ratio[0] += 1
+    return -series.logarithm(ratio)

@@ -1,0 +1,115 @@
+"""The figures that a question asks for, read off a response time's transform."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime
+from sojourn._progress import stage
+from sojourn._question import Question
+from sojourn.numerics._inverter import PERCENTILE_AIM, RELATIVE_AIM, Inverter
+from sojourn.numerics._singular import Points
+from sojourn.steady._moments import Moments
+from sojourn.steady._report import response_time
+from sojourn.steady._response import Response
+from sojourn.steady._server import Server
+
+_SMOOTH_GOAL, _ROUGH_GOAL, _DIGITS_GOAL = 1e-6, 1e-4, 1e-3
+
+
+def describe(
+    law: Response, question: Question, on_server: Moments
+) -> tuple[ResponseTime, list[Notice]]:
+    """The response time with its delay. `on_server` is without, and goes to order 2 or more."""
+    server = law.server
+    moments = on_server + Moments.of(server.delay_law or server.delay, len(on_server.raw) - 1)
+    percentiles, exceedance = _figures(law, question, on_server)
+    atoms = law.atoms()
+    atoms = Points(atoms.times + server.delay, atoms.weights)
+    notices = moments.notices(question.moments) + _accuracy(percentiles, exceedance, law.smooth)
+    return response_time(question, moments, percentiles, exceedance, atoms), notices
+
+
+def _figures(
+    law: Response, question: Question, moments: Moments
+) -> tuple[list[Percentile], list[Exceedance]]:
+    inverter, delay = Inverter(law), law.server.delay
+    count = len(question.percentiles) + len(question.thresholds)
+    percentiles, exceedance = [], []
+    for done, percent in enumerate(question.percentiles):
+        with stage(done / count, (done + 1) / count):
+            tail = (100 - percent) / 100
+            found = inverter.percentile(tail, _guess(law.server, moments, tail))
+        value = found.value if percent else _least(law.server)
+        percentiles.append(Percentile(percent, value + delay, found.error))
+    for done, threshold in enumerate(question.thresholds, len(percentiles)):
+        with stage(done / count, (done + 1) / count):
+            # The factor keeps a threshold that equals delay + atom from rounding to below it.
+            found = inverter.exceedance(threshold - delay * (1 - 1e-15))
+        # Two resolutions can both miss a staircase's finest steps, so claim no more than the aim.
+        margin = min(law.aim, RELATIVE_AIM * found.value) if law.measured else 0.0
+        exceedance.append(Exceedance(threshold, found.value, max(found.error, margin)))
+    return percentiles, _falling(exceedance)
+
+
+def _least(server: Server) -> float:
+    on_server = (server.permanent + 1) * (server.size or server.law.support[0])
+    return on_server + (server.delay_law.support[0] if server.delay_law else 0.0)
+
+
+def _guess(server: Server, moments: Moments, tail: float) -> float:
+    """Where to start looking for a percentile."""
+    mean, tail = moments.raw[1], min(tail, 0.99)
+    delay = server.delay_law.typical if server.delay_law else 0.0
+    if server.size and moments.variance < math.inf:
+        shape = mean**2 / max(moments.variance, 1e-6 * mean**2)
+        return delay + mean / shape * float(special.gammainccinv(shape, tail))
+    size = server.size or float(server.law.inverse_tail(tail)) or server.law.typical
+    slowdown = mean / server.law.mean if mean < math.inf else 1 / (1 - server.load)
+    # Under FB and SRPT the many small jobs are hardly slowed.
+    return delay + size * slowdown ** (1 - tail if server.discipline in ("fb", "srpt") else 1)
+
+
+def _falling(exceedance: list[Exceedance]) -> list[Exceedance]:
+    """Rounding must not let a later threshold have the larger probability."""
+    result, ceiling = list(exceedance), 1.0
+    for index in np.argsort([each.threshold for each in exceedance]):
+        each = exceedance[index]
+        if each.probability > ceiling:
+            error = (each.error or 0) + each.probability - ceiling
+            result[index] = replace(each, probability=ceiling, error=error)
+        ceiling = result[index].probability
+    return result
+
+
+def _accuracy(
+    percentiles: list[Percentile], exceedance: list[Exceedance], smooth: bool
+) -> list[Notice]:
+    """Name the figures whose error misses its goal."""
+    goal = _SMOOTH_GOAL if smooth else _ROUGH_GOAL
+    missed = {
+        f"Percentiles {{}} have an error above {PERCENTILE_AIM:g} of their value.": [
+            each.percentile
+            for each in percentiles
+            if (each.error or 0) > 1.001 * PERCENTILE_AIM * (each.value or 0)
+        ],
+        f"The probabilities at thresholds {{}} have an error above {goal:g}.": [
+            each.threshold for each in exceedance if (each.error or 0) > goal
+        ],
+        "The probabilities at thresholds {} have fewer than three digits.": [
+            each.threshold
+            for each in exceedance
+            if _DIGITS_GOAL * each.probability < (each.error or 0) <= goal
+        ],
+    }
+    return [
+        Notice(
+            "accuracy",
+            message.format(", ".join(f"{each:.12g}" for each in figures[:10]))
+            + " Each one's `error` says how far it can be trusted.",
+        )
+        for message, figures in missed.items()
+        if figures
+    ]

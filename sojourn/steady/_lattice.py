@@ -1,0 +1,122 @@
+"""Atoms of a response time when the sizes' own atoms are multiples of one step.
+
+The atoms' transform is then a power series in z = e^{−r·step}. Its values on a circle, which each
+discipline gives, yield every coefficient by one FFT.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats, Ints
+from sojourn._compiled import vectorised
+from sojourn.numerics._singular import Points
+
+_MOST_STEPS = 2_000_000
+# The circle's radius damps aliased atoms by e^−22. Only the first third of the coefficients are
+# used, so rounding grows by e^7 and stays below the smallest atom kept.
+_DAMPING = 22.0
+_SMALLEST_ATOM = 1e-11
+
+
+def common_step(times: Floats) -> float:
+    """The largest step of which all `times` are multiples, or 0 if it is vanishingly small."""
+    top, steps = times.max(), 1
+    while steps <= _MOST_STEPS:
+        counts = times / top * steps
+        off = np.flatnonzero(np.abs(counts - np.round(counts)) > 1e-13 * counts)
+        if not len(off):
+            return float(top / steps)
+        factor = Fraction(counts[off[0]]).limit_denominator(_MOST_STEPS // steps).denominator
+        if factor == 1:
+            break
+        steps *= factor
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Multiples of `step` up to `horizon`."""
+
+    step: float
+    horizon: float
+
+    @cached_property
+    def length(self) -> int:
+        return 1 << math.ceil(math.log2(3 * (self.horizon / self.step + 1)))
+
+    @cached_property
+    def nodes(self) -> Complexes:
+        """The r at which to take a transform."""
+        turns = 2j * np.pi * np.arange(self.length // 2 + 1)
+        return np.asarray((_DAMPING + turns) / (self.length * self.step))
+
+    @cached_property
+    def _damping(self) -> Floats:
+        return np.exp(-_DAMPING / self.length * np.arange(self.length))
+
+    def index(self, times: Floats) -> Ints:
+        return np.round(times / self.step).astype(np.int64)
+
+    def evaluate(self, coefficients: Floats) -> Complexes:
+        """A polynomial in z at the nodes."""
+        return np.fft.rfft(coefficients * self._damping[: len(coefficients)], self.length)
+
+    def power(self, time: float) -> Complexes:
+        """e^{−r·time} at the nodes, for a time on the lattice."""
+        count = round(time / self.step)
+        return np.asarray(self._damping[count] * self._turns[self._rows * count % self.length])
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.arange(self.length // 2 + 1)
+
+    @cached_property
+    def _turns(self) -> Complexes:
+        return np.exp(-2j * np.pi / self.length * np.arange(self.length))
+
+    def atoms(self, values: Complexes) -> Points:
+        """The atoms whose transform at the nodes is `values`."""
+        count = round(self.horizon / self.step) + 1
+        masses = np.fft.irfft(values, self.length)[:count] / self._damping[:count]
+        kept = np.flatnonzero(masses > _SMALLEST_ATOM)
+        return Points(kept * self.step, masses[kept])
+
+    def busy_lag(self, rate: float, times: Floats, rates: Floats) -> Complexes:
+        """The part of Φ(r) − r that stays as Im r grows: x = rate − Σ rates·e^{−(r + x)·times}.
+
+        `rate` counts all arrivals that extend a busy period, and `rates` those of atoms.
+        """
+        steps = self.index(times)
+        return (
+            _busy_lag(self.nodes * self.step, rate * self.step, steps, rates * self.step)
+            / self.step
+        )
+
+
+@vectorised
+def _busy_lag(nodes: Complexes, rate: float, steps: Ints, rates: Floats) -> Complexes:
+    lags = np.empty_like(nodes)
+    for k in range(len(nodes)):
+        lag = complex(rate)
+        for _ in range(100):
+            base = np.exp(-nodes[k] - lag)
+            power, reached, total, slope = 1 + 0j, 0, 0j, 1 + 0j
+            for i in range(len(steps)):
+                gap, square = steps[i] - reached, base
+                while gap:
+                    if gap % 2:
+                        power *= square
+                    gap, square = gap // 2, square * square
+                reached = steps[i]
+                total += rates[i] * power
+                slope -= rates[i] * steps[i] * power
+            step = (lag - rate + total) / slope
+            lag -= step
+            if abs(step) * reached < 1e-8:
+                break
+        lags[k] = lag
+    return lags

@@ -1,0 +1,58 @@
+"""What FB and SRPT share: a job waits out busy periods of the work that ranks ahead of it."""
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.numerics import _series as series
+from sojourn.numerics._exponent import lags
+from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._scale import DAMPED
+from sojourn.steady._conditional import Conditional
+from sojourn.steady._lattice import Lattice
+
+
+class Priority(Conditional):
+    """Sizes ahead of u are cut at u; `dropped` is the rate of those at or above u that vanish."""
+
+    def _rate_from(self, sizes: Floats) -> Floats:
+        """λ·P(B ≥ u)."""
+        return self.server.rate * self.server.law.tail(np.nextafter(sizes, 0))
+
+    def _idle(self, sizes: Floats, dropped: Floats | float = 0.0) -> Floats:
+        """1 − ρ for the sizes ahead."""
+        return 1 - self.server.rate * self.server.law.limited_moment(1, sizes) + dropped * sizes
+
+    def _lags(
+        self, r: Complexes, sizes: Floats, dropped: Floats, floor: float, shift: float
+    ) -> Complexes:
+        damped = DAMPED + r.real.max() * shift if floor == 0 else np.inf
+        return lags(self.server.law.pieces.tree, self.server.rate, r, sizes, dropped, floor, damped)
+
+    def _exponent_series(self, sizes: Floats, dropped: Floats | float, order: int) -> Floats:
+        """The series of κ for the sizes ahead, up to q^order, with each u as the unit of time."""
+        rate, law = self.server.rate, self.server.law
+        moments = np.zeros((order + 1, len(sizes)))
+        for k in range(1, order + 1):
+            moments[k] = sizes * (rate * k * law.pieces.mean_below(sizes, k - 1) - dropped)
+        exponent = moments / series.moment_factors(order + 1)
+        exponent[1] += 1
+        return exponent
+
+    def work(self, sizes: int, fineness: Resolution) -> float:
+        return sizes * fineness.terms * 2e-6
+
+    def reach(self, sizes: Floats) -> Floats:
+        # A busy period's tail decays at about (1 − ρ)²/(2λ·E[B²]).
+        idle = np.maximum(self._idle(sizes), 1e-12)
+        spread = self.server.rate * self.server.law.limited_moment(2, sizes) / idle**2
+        return 25 * sizes / idle + 40 * spread
+
+    def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
+        ahead = np.searchsorted(self.server.law.atoms[0], sizes)
+        return float((ahead * 2e-8 + 2e-7).sum() * lattice.length)
+
+    def _atoms_below(self, size: float) -> tuple[Floats, Floats]:
+        """The atoms of B above 0 and below a size, and their arrival rates."""
+        values, masses = self.server.law.atoms
+        below = (values > 0) & (values < size)
+        return values[below], self.server.rate * masses[below]

@@ -1,0 +1,171 @@
+"""Processor sharing (Yashkova and Yashkov 2003, sections 3 and 4; Yashkov 2006)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.numerics import _series as series
+from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._fourier import WINDOW, Contour
+from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._scale import octave_ends, sharing_transforms
+from sojourn.steady._conditional import Conditional
+from sojourn.steady._lattice import Lattice
+
+# Left of the axis sizes are cut this far above the largest, so the cut's kink is out of sight.
+_CUT = 1.5
+# The lattice series alternates, and loses a factor of e^{2λu}.
+_MOST_ARRIVALS = 9.0
+
+
+class ProcessorSharing(Conditional):
+    """With K permanent jobs, V(u) is the sum of K + 1 copies of the plain one (Y03, 4.9)."""
+
+    @property
+    def _copies(self) -> int:
+        return self.server.permanent + 1
+
+    def transforms(
+        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+    ) -> Complexes:
+        one = self.one_copy(sizes, tilted=r.real.min() < 0)(r, fineness, shift / self._copies)
+        return one if self._copies == 1 else one**self._copies
+
+    def one_copy(
+        self, sizes: Floats, *, tilted: bool
+    ) -> Callable[[Complexes, Resolution, float], Complexes]:
+        """The transform without permanent jobs, as a function of r, the resolution and a shift."""
+        server = self.server
+        exponent = self._cut(sizes[-1]) if tilted else Exponent(server.law.pieces, server.rate)
+        cut_off = float(self._load_beyond(np.array(exponent.limit))) if tilted else 0.0
+        return lambda r, fineness, shift: sharing_transforms(
+            exponent, r, sizes, fineness, idle=1 - server.load, cut_off=cut_off, shift=shift
+        )
+
+    def _cut(self, size: float) -> Exponent:
+        return Exponent(self.server.law.pieces, self.server.rate, _CUT * size)
+
+    def _load_beyond(self, sizes: Floats) -> Floats:
+        """λ·E[(B − u)⁺]: the mean number of jobs, per idle period, that outlast size u."""
+        return self.server.rate * self.server.law.excess(sizes) if self.server.rate else 0 * sizes
+
+    def work(self, sizes: int, fineness: Resolution) -> float:
+        inner = fineness.inner_terms + fineness.terms / 2
+        return fineness.terms * (sizes * 6e-8 + inner * (sizes * 3e-10 + min(sizes, 4) * 1e-8))
+
+    def log_series(self, sizes: Floats, order: int) -> Floats:
+        """Y03 (3.8): 1/v = 1 + Σ d_n·rⁿ, where d_n has the transform 1/((1 − ρ)·q²·κ^{n−1}).
+
+        Only d_n's difference from its heavy-traffic limit, (u/(1 − ρ))ⁿ/n!, is inverted.
+        """
+        law, idle = self.server.law, 1 - self.server.load
+        reciprocal = np.outer(np.abs(1 / series.moment_factors(order + 1)), np.ones(len(sizes)))
+        ends = octave_ends(sizes)
+        periods = sizes[ends - 1] / WINDOW[1]
+        # Aliasing multiplies a power uⁿ by 4.6ⁿ, which the damping makes up for.
+        damping, kinks = 22 + 1.6 * order, len(law.edges) + len(law.atoms[0])
+        terms = 1000 if len(sizes) == 1 else 250 if 0 < kinks < 200 else 44 + 2 * order
+        unit = Contour(1.0, terms, damping)
+        if order > 1:
+            free = 1 - self.server.rate * law.tail_transform(np.outer(1 / periods, unit.nodes))
+        for n in range(2, order + 1):
+            differences = ((idle / free) ** (n - 1) - 1) / unit.nodes ** (n + 1)
+            for values, period, first, end in zip(
+                differences, periods, [0, *ends], ends, strict=False
+            ):
+                share = sizes[first:end] / period
+                reciprocal[n, first:end] += unit.invert(values, share) / share**n
+        return -self._copies * series.logarithm(reciprocal) / idle ** np.arange(order + 1)[:, None]
+
+    def decay_rate(self, size: float) -> float:
+        return self.first_pole(size)[0]
+
+    def first_pole(self, size: float) -> tuple[float, float]:
+        """A tight bracket for the least θ > 0 at which v(−θ, u) is infinite (Y06, 2.1).
+
+        Its upper end is inf if v outgrows floating point first. For a large job the poles crowd
+        just past the branch point of Φ, at distances that grow as squares.
+        """
+        cut = self._cut(size)
+        branch = -cut.at(cut.turning_point)[0]
+        transform = self.one_copy(np.array([size]), tilted=True)
+        least = min((1 - self.server.load) / size, branch) / 2
+        past = np.geomspace(1e-8 * branch, 2 * branch + 1 / size, 64)
+        grid = np.append(np.geomspace(least, branch * (1 - 1e-8), 32), branch + past)
+        for _ in range(6):
+            with np.errstate(all="ignore"):
+                values = transform(-grid + 0j, Resolution.at(5), 0.0)[0].real
+            valid = (values > 0) & (values < 1e250)
+            first = int(np.argmin(valid))
+            if valid.all() or not first or not -1e250 < values[first] < 0:
+                return float(grid[max(first - 1, 0) if not valid.all() else -1]), math.inf
+            low, high = grid[first - 1 : first + 1]
+            grid = np.linspace(low, high, 24)
+        return float(low), float(high)
+
+    def reach(self, sizes: Floats) -> Floats:
+        # V(u)/u is an average of the number of jobs, so no more spread than its gamma-like law.
+        return sizes / (1 - self.server.load) * (23 + 2 * self._copies)
+
+    def multiples(self, sizes: Floats, count: int) -> Floats:
+        """No job arrives, and n of those present outlast ours: a negative binomial series."""
+        quiet = np.exp(-self.server.busy_rate * sizes)
+        n = np.arange(count)[:, None]
+        ways = (
+            special.gammaln(n + self._copies) - special.gammaln(n + 1) - math.lgamma(self._copies)
+        )
+        alone = self._copies * (math.log1p(-self.server.load) - self.server.busy_rate * sizes)
+        outlasting = quiet * self._load_beyond(sizes) if count > 1 else quiet
+        return np.asarray(np.exp(ways + alone + special.xlogy(n, outlasting)))
+
+    def lattice_limit(self) -> float:
+        return _MOST_ARRIVALS / self.server.busy_rate if self.server.rate else math.inf
+
+    def unlisted_share(self) -> float:
+        # An atom needs an arrival that finds no job about to end, and then another atom's job.
+        load = self.server.load
+        return min(1.0, 2 * (1 - load), 8 * load)
+
+    def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
+        return len(sizes) * lattice.length * 2.5e-8
+
+    def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
+        """As Im r grows, D tends to e^{(r+λ)u}·Σ (−λ)ⁿ/n!·E[(u − S_n)ⁿ·e^{−(r+λ)S_n}] − λE(B − u)⁺.
+
+        S_n is a sum of n atoms of B, counted while it is below u.
+        """
+        server, step = self.server, lattice.step
+        count = round(sizes[-1] / step)
+        values, masses = server.law.atoms
+        smaller = (values > 0) & (values < sizes[-1] - step / 2)
+        rates = server.rate * masses[smaller] * np.exp(-server.busy_rate * values[smaller])
+        one = np.bincount(lattice.index(values[smaller]), rates * sizes[-1], count)
+        # Row n: (λ·largest size)ⁿ/n! times the weights of S_n, until the rows stop mattering.
+        sums = [np.eye(1, count)[0]]
+        steps_left = 1 - np.arange(count) / count
+        while (sums[-1] * steps_left ** (len(sums) - 1)).max() > 1e-18:
+            sums.append(_convolved(sums[-1], one) / len(sums))
+        total = np.zeros(len(lattice.nodes), complex)
+        for size, weight, beyond in zip(sizes, weights, self._load_beyond(sizes), strict=True):
+            end = round(size / step)
+            polynomial = np.zeros(end + 1)
+            for row in reversed(sums):
+                polynomial[:end] = polynomial[:end] * (np.arange(end) - end) / count + row[:end]
+            quiet = math.exp(-server.busy_rate * size)
+            polynomial[end] = -beyond * quiet
+            one_copy = (
+                (1 - server.load) * quiet * lattice.power(size) / lattice.evaluate(polynomial)
+            )
+            total += weight * one_copy**self._copies
+        return total
+
+
+def _convolved(a: Floats, b: Floats) -> Floats:
+    """The first len(a) terms of a convolution, with no FFT's rounding in its tiny entries."""
+    result = np.zeros_like(a)
+    for index in np.flatnonzero(b):
+        result[index:] += b[index] * a[: len(a) - index]
+    return result

@@ -1,0 +1,37 @@
+"""Putting a steady-state answer together from its parts."""
+
+import math
+from collections.abc import Sequence
+
+from sojourn._answers import Atom, Exceedance, Percentile, ResponseTime
+from sojourn._question import Question
+from sojourn.numerics._singular import Points
+from sojourn.steady._atoms import NOTABLE
+from sojourn.steady._moments import Moments
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def response_time(
+    question: Question,
+    moments: Moments,
+    percentiles: Sequence[Percentile],
+    exceedance: Sequence[Exceedance],
+    atoms: Points,
+) -> ResponseTime:
+    """Of the atoms it keeps the heaviest, from 1e-6 up for a known size and otherwise from 1e-4."""
+    atoms, least = atoms.heaviest(NOTABLE), 1e-6 if question.job_size else 1e-4
+    return ResponseTime(
+        mean=finite(moments.raw[1]),
+        stddev=finite(math.sqrt(moments.variance)),
+        moments=tuple(map(finite, moments.raw[1 : question.moments + 1])),
+        percentiles=tuple(percentiles),
+        exceedance=tuple(exceedance),
+        atoms=tuple(
+            Atom(time, min(mass, 1.0))
+            for time, mass in zip(atoms.times.tolist(), atoms.weights.tolist(), strict=True)
+            if mass >= least
+        ),
+    )

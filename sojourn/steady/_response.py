@@ -1,0 +1,108 @@
+"""The response time as a law to invert: what all disciplines share, the delay and the tilt."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._arrays import Complexes
+from sojourn.laws import Law
+from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._singular import SAME_TIME, Points
+from sojourn.numerics._window import Part, Plan
+from sojourn.steady._server import Server
+
+Transform = Callable[[Complexes, Resolution], tuple[float, Complexes]]
+
+# A window sees nothing past this many periods, so longer times may be cut there.
+HORIZON = 1.8
+# θ·period stays below this, so that e^{θt} fits in a float across the horizon.
+_STEEPEST = 300.0
+_FEW_ATOMS = 20
+
+
+class Response(ABC):
+    """The time on the server plus a delay drawn from a law. The constant delay is left out."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        law = server.law
+        self.least = (server.permanent + 1) * (server.size or law.support[0])
+        self.scale = server.size or law.typical
+        laws = [law, server.delay_law] if server.delay_law else [law]
+        atoms = max(len(each.atoms[0]) for each in laws)
+        self.smooth = (
+            server.size is None and not atoms and not any(len(each.edges) for each in laws)
+        )
+        """Whether the response time has no atom or kink."""
+        self.measured = atoms > _FEW_ATOMS
+        """Whether it has many small atoms, as from samples, and so a tail like a fine staircase."""
+        self.aim = 1e-7 if self.smooth else 3e-5 if self.measured else 1e-6
+
+    @abstractmethod
+    def _plan(self, period: float, *, far: bool) -> Plan:
+        """The plan, with singularities timed from 0 and without the delay."""
+
+    @abstractmethod
+    def _first_atoms(self) -> Points:
+        """Atoms on the server, with the one at `least` among them."""
+
+    @abstractmethod
+    def _notable_atoms(self) -> Points:
+        """Atoms on the server, the heaviest among them, with their whole mass."""
+
+    def atoms(self) -> Points:
+        """The atoms that are worth reporting."""
+        return self._delayed(self._notable_atoms())
+
+    @cached_property
+    def at_least(self) -> float:
+        atoms = self._delayed(self._first_atoms())
+        return float(atoms.weights[atoms.times <= self.least * (1 + SAME_TIME)].sum())
+
+    def _delayed(self, atoms: Points) -> Points:
+        delay = self.server.delay_law
+        return atoms.convolved(Points(*delay.atoms)) if delay else atoms
+
+    def plan(self, period: float, *, far: bool) -> Plan:
+        plan = self._plan(period, far=far)
+        known = plan.singularities
+        if self.server.delay_law:
+            known = known.plus(self.server.delay_law)
+        # The taper hides what is near the origin, as it does the origin itself.
+        start, end = self.least + period / 50, self.least + HORIZON * period
+        return replace(plan, singularities=known.between(start, end, self.least))
+
+    def _part(self, transform: Transform, period: float, decay_rate: float = 0.0) -> Part:
+        """Add the delay, and tilt to the θ below `decay_rate` with the best Chernoff bound."""
+        delay = self.server.delay_law
+
+        def delayed(r: Complexes, fineness: Resolution) -> tuple[float, Complexes]:
+            mass, values = transform(r, fineness)
+            return mass, values * cut_transform(delay, r, period) if delay else values
+
+        steepest = min(decay_rate * period, _STEEPEST)
+        if steepest <= 1:
+            return Part(delayed)
+        gaps = np.geomspace(0.5, steepest, 16)[:-1]
+        tilts = np.unique([gaps, steepest - gaps, np.linspace(0, steepest, 17)[1:-1]]) / period
+        with np.errstate(all="ignore"):
+            mass, values = delayed(-tilts + 0j, Resolution.at(1))
+            bounds = np.where(values.real >= mass, values.real * np.exp(-tilts * period), math.inf)
+        best = int(np.argmin(np.where(bounds < math.inf, bounds, math.inf)))
+        if not bounds[best] < 1e-3 * mass:
+            return Part(delayed, bound=mass)
+        # The contour lies 10/period right of the tilt, and must not pass through r = 0.
+        tilt = float(tilts[best])
+        tilt -= 1 / period if abs(tilt * period - 10) < 0.5 else 0
+        return Part(delayed, tilt, 3 * float(bounds[best]))
+
+
+def cut_transform(law: Law, r: Complexes, period: float) -> Complexes:
+    """The law's transform. Left of the axis its times are cut at the horizon, so that it exists."""
+    if r.real.min() >= 0:
+        return law.transform(r)
+    return np.asarray(1 - r * law.pieces.transform(r, HORIZON * period)[0])

@@ -1,0 +1,104 @@
+"""One M/G/1 server: what a queue reduces to when the papers' formulas apply."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from sojourn._queue import Discipline, Queue
+from sojourn.laws import Law
+from sojourn.numerics._sizes import SizeGrid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Server:
+    """One replica, with sizes in seconds at its own speed.
+
+    size: that of the request in question; None for a typical one.
+    delay, delay_law: the time off the server is their sum.
+    """
+
+    discipline: Discipline
+    rate: float
+    law: Law
+    permanent: int
+    size: float | None
+    delay: float
+    delay_law: Law | None
+
+    @classmethod
+    def of(cls, queue: Queue, job_size: float | None) -> "Server":
+        """One replica of a queue that `is_single_server` accepts."""
+        discipline, permanent, factor = queue.discipline, queue.permanent_jobs, 1 / queue.speed
+        if queue.max_concurrency == 1:
+            # One request at a time, at the share of a core that the permanent jobs leave it.
+            discipline, permanent = "fcfs", 0
+            factor *= max(1.0, (queue.permanent_jobs + 1) / queue.cores)
+        law = queue.service if factor == 1 else queue.service.scaled(factor)
+        delay, delay_law = split_delay(queue.delay)
+        return cls(
+            discipline=discipline,
+            rate=queue.arrival_rate / queue.replicas,
+            law=law,
+            permanent=permanent,
+            size=only_value(law) if job_size is None else job_size * factor,
+            delay=delay,
+            delay_law=delay_law,
+        )
+
+    @property
+    def load(self) -> float:
+        return self.rate * self.law.mean if self.rate else 0.0
+
+    @cached_property
+    def busy_rate(self) -> float:
+        """The arrival rate of requests whose size is not 0."""
+        return self.rate * float(self.law.tail(0.0))
+
+    @cached_property
+    def grid(self) -> SizeGrid:
+        return SizeGrid(self.law)
+
+    def finishes(self, size: float) -> bool:
+        """Whether the work that FB or SRPT ranks with or ahead of a size has a load below 1."""
+        work = float(self.law.limited_moment(1, size))
+        if self.discipline == "srpt":
+            work -= size * float(self.law.tail(size))
+        return self.rate * work < 1
+
+    @cached_property
+    def first_starved(self) -> float:
+        """The least size that never finishes, to the last bit, since it may be an atom."""
+        low, high = 0.0, self.law.typical
+        while self.finishes(high):
+            if high > self.law.pieces.breaks[-1]:
+                return math.inf
+            low, high = high, 2 * high
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (middle, high) if self.finishes(middle) else (low, middle)
+        return high
+
+
+def has_poisson_replicas(queue: Queue) -> bool:
+    """Whether each replica is a queue of its own, with steady Poisson arrivals."""
+    return queue.variation is None and (queue.replicas == 1 or queue.balancer == "random")
+
+
+def is_single_server(queue: Queue) -> bool:
+    """Whether each replica is an M/G/1 queue under one of the four disciplines."""
+    unpooled = queue.max_concurrency is None or queue.discipline == "fcfs"
+    one_core = queue.max_concurrency == 1 or (queue.cores == 1 and unpooled)
+    return has_poisson_replicas(queue) and one_core
+
+
+def only_value(law: Law) -> float | None:
+    """The law's time, if it has only one."""
+    low, high = law.support
+    return low if low == high else None
+
+
+def split_delay(delay: float | Law) -> tuple[float, Law | None]:
+    """A delay as a constant, or else as a law."""
+    if not isinstance(delay, Law):
+        return delay, None
+    constant = only_value(delay)
+    return (0.0, delay) if constant is None else (constant, None)
