@@ -29,12 +29,14 @@ class Source(Protocol):
 
     least: float
     """Its least value."""
-    at_least: float
-    """The probability of that value."""
     scale: float
     """A time of the law's own size."""
     aim: float
     """The error in a probability at which to stop refining."""
+
+    @property
+    def at_least(self) -> float:
+        """The probability of the least value."""
 
     def plan(self, period: float, *, far: bool) -> Plan:
         """How to invert it near least + period; with tilted parts if `far`."""

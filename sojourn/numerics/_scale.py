@@ -68,7 +68,8 @@ def sharing_transforms(
         )
         _assemble(transforms[first:end], rest, cut_off, (r, lag, residues), sizes[first:end], shift)
         first, done = end, done + count
-    return idle * transforms
+    transforms *= idle
+    return transforms
 
 
 def octave_ends(sizes: Floats) -> Ints:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from sojourn._arrays import Floats
+from sojourn.numerics._lattice import Lattice, common_step
 from sojourn.numerics._singular import Points, Singularities, density_jumps
 from sojourn.steady._conditional import Conditional
-from sojourn.steady._lattice import Lattice, common_step
 
 # Multiples are listed for each size, up to this many points in all.
 _MOST_POINTS = 20_000

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
+from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
-from sojourn.steady._lattice import Lattice
 from sojourn.steady._server import Server
 
 

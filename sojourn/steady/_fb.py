@@ -6,8 +6,8 @@ from scipy import special
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
-from sojourn.steady._lattice import Lattice
 from sojourn.steady._priority import Priority
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import lags
+from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._scale import DAMPED
 from sojourn.steady._conditional import Conditional
-from sojourn.steady._lattice import Lattice
 
 
 class Priority(Conditional):
@@ -45,7 +45,7 @@ class Priority(Conditional):
         # A busy period's tail decays at about (1 − ρ)²/(2λ·E[B²]).
         idle = np.maximum(self._idle(sizes), 1e-12)
         spread = self.server.rate * self.server.law.limited_moment(2, sizes) / idle**2
-        return 25 * sizes / idle + 40 * spread
+        return np.asarray(25 * sizes / idle + 40 * spread)
 
     def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
         ahead = np.searchsorted(self.server.law.atoms[0], sizes)

@@ -10,15 +10,13 @@ from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
 from sojourn.numerics._fourier import WINDOW, Contour
+from sojourn.numerics._lattice import MOST_ARRIVALS, Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._scale import octave_ends, sharing_transforms
 from sojourn.steady._conditional import Conditional
-from sojourn.steady._lattice import Lattice
 
 # Left of the axis sizes are cut this far above the largest, so the cut's kink is out of sight.
 _CUT = 1.5
-# The lattice series alternates, and loses a factor of e^{2λu}.
-_MOST_ARRIVALS = 9.0
 
 
 class ProcessorSharing(Conditional):
@@ -97,7 +95,7 @@ class ProcessorSharing(Conditional):
         grid = np.append(np.geomspace(least, branch * (1 - 1e-8), 32), branch + past)
         for _ in range(6):
             with np.errstate(all="ignore"):
-                values = transform(-grid + 0j, Resolution.at(5), 0.0)[0].real
+                values = transform(-grid.astype(complex), Resolution.at(5), 0.0)[0].real
             valid = (values > 0) & (values < 1e250)
             first = int(np.argmin(valid))
             if valid.all() or not first or not -1e250 < values[first] < 0:
@@ -122,7 +120,7 @@ class ProcessorSharing(Conditional):
         return np.asarray(np.exp(ways + alone + special.xlogy(n, outlasting)))
 
     def lattice_limit(self) -> float:
-        return _MOST_ARRIVALS / self.server.busy_rate if self.server.rate else math.inf
+        return MOST_ARRIVALS / self.server.busy_rate if self.server.rate else math.inf
 
     def unlisted_share(self) -> float:
         # An atom needs an arrival that finds no job about to end, and then another atom's job.
@@ -133,39 +131,12 @@ class ProcessorSharing(Conditional):
         return len(sizes) * lattice.length * 2.5e-8
 
     def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
-        """As Im r grows, D tends to e^{(r+λ)u}·Σ (−λ)ⁿ/n!·E[(u − S_n)ⁿ·e^{−(r+λ)S_n}] − λE(B − u)⁺.
-
-        S_n is a sum of n atoms of B, counted while it is below u.
-        """
-        server, step = self.server, lattice.step
-        count = round(sizes[-1] / step)
-        values, masses = server.law.atoms
-        smaller = (values > 0) & (values < sizes[-1] - step / 2)
-        rates = server.rate * masses[smaller] * np.exp(-server.busy_rate * values[smaller])
-        one = np.bincount(lattice.index(values[smaller]), rates * sizes[-1], count)
-        # Row n: (λ·largest size)ⁿ/n! times the weights of S_n, until the rows stop mattering.
-        sums = [np.eye(1, count)[0]]
-        steps_left = 1 - np.arange(count) / count
-        while (sums[-1] * steps_left ** (len(sums) - 1)).max() > 1e-18:
-            sums.append(_convolved(sums[-1], one) / len(sums))
+        """As Im r grows, D = 1 − ρ + r·∫Z tends to the atoms' own W, less λ·E[(B − u)⁺]."""
+        server = self.server
         total = np.zeros(len(lattice.nodes), complex)
-        for size, weight, beyond in zip(sizes, weights, self._load_beyond(sizes), strict=True):
-            end = round(size / step)
-            polynomial = np.zeros(end + 1)
-            for row in reversed(sums):
-                polynomial[:end] = polynomial[:end] * (np.arange(end) - end) / count + row[:end]
-            quiet = math.exp(-server.busy_rate * size)
-            polynomial[end] = -beyond * quiet
-            one_copy = (
-                (1 - server.load) * quiet * lattice.power(size) / lattice.evaluate(polynomial)
-            )
-            total += weight * one_copy**self._copies
+        reciprocals = lattice.reciprocal_scales(server.law, server.rate, sizes)
+        for each, weight, beyond in zip(
+            reciprocals, weights, self._load_beyond(sizes), strict=True
+        ):
+            total += weight * ((1 - server.load) * each / (1 - beyond * each)) ** self._copies
         return total
-
-
-def _convolved(a: Floats, b: Floats) -> Floats:
-    """The first len(a) terms of a convolution, with no FFT's rounding in its tiny entries."""
-    result = np.zeros_like(a)
-    for index in np.flatnonzero(b):
-        result[index:] += b[index] * a[: len(a) - index]
-    return result

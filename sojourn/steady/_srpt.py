@@ -10,9 +10,9 @@ from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
 from sojourn.numerics._gauss import running_integral
+from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._sizes import panel_rule
-from sojourn.steady._lattice import Lattice
 from sojourn.steady._priority import Priority
 
 # The residence time's integral starts where the part left out is this share of the whole.

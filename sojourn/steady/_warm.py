@@ -12,4 +12,5 @@ def warm_up() -> None:
     crowded = Empirical(samples=[n**0.5 for n in range(400)])
     invert(Queue(service=crowded, arrival_rate=0.01), question)
     lattice = Discrete(values=[20, 40], weights=[1, 1])
+    invert(Queue(service=lattice, arrival_rate=0.01), question)
     invert(Queue(service=lattice, arrival_rate=0.01, discipline="fb"), question)

@@ -5,6 +5,7 @@ discipline gives, yield every coefficient by one FFT.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +14,11 @@ import numpy as np
 
 from sojourn._arrays import Complexes, Floats, Ints
 from sojourn._compiled import vectorised
+from sojourn.laws import Law
 from sojourn.numerics._singular import Points
+
+MOST_ARRIVALS = 9.0
+"""The largest λu for `reciprocal_scales`, whose series alternates and loses a factor of e^{2λu}."""
 
 _MOST_STEPS = 2_000_000
 # The circle's radius damps aliased atoms by e^−22. Only the first third of the coefficients are
@@ -56,7 +61,7 @@ class Lattice:
 
     @cached_property
     def _damping(self) -> Floats:
-        return np.exp(-_DAMPING / self.length * np.arange(self.length))
+        return np.asarray(np.exp(-_DAMPING / self.length * np.arange(self.length)))
 
     def index(self, times: Floats) -> Ints:
         return np.round(times / self.step).astype(np.int64)
@@ -76,14 +81,37 @@ class Lattice:
 
     @cached_property
     def _turns(self) -> Complexes:
-        return np.exp(-2j * np.pi / self.length * np.arange(self.length))
+        return np.asarray(np.exp(-2j * np.pi / self.length * np.arange(self.length)))
 
     def atoms(self, values: Complexes) -> Points:
         """The atoms whose transform at the nodes is `values`."""
         count = round(self.horizon / self.step) + 1
         masses = np.fft.irfft(values, self.length)[:count] / self._damping[:count]
         kept = np.flatnonzero(masses > _SMALLEST_ATOM)
-        return Points(kept * self.step, masses[kept])
+        return Points(kept.astype(float) * self.step, masses[kept])
+
+    def reciprocal_scales(self, law: Law, rate: float, sizes: Floats) -> Iterator[Complexes]:
+        """For each of the rising sizes u, the part of 1/W_r(u) that stays as Im r grows.
+
+        That W is e^{(r+λ)u}·Σ (−λ)ⁿ/n!·E[(u − S_n)ⁿ·e^{−(r+λ)S_n}], where S_n is a sum of n atoms
+        of B, counted while it is below u. λu must not pass MOST_ARRIVALS.
+        """
+        count, busy_rate = round(sizes[-1] / self.step), rate * float(law.tail(0.0))
+        values, masses = law.atoms
+        smaller = (values > 0) & (values < sizes[-1] - self.step / 2)
+        rates = rate * masses[smaller] * np.exp(-busy_rate * values[smaller])
+        one = np.bincount(self.index(values[smaller]), rates * sizes[-1], count).astype(float)
+        # Row n: (λ·largest size)ⁿ/n! times the weights of S_n, until the rows stop mattering.
+        sums = [np.eye(1, count)[0]]
+        steps_left = 1 - np.arange(count) / count
+        while (sums[-1] * steps_left ** (len(sums) - 1)).max() > 1e-18:
+            sums.append(_convolved(sums[-1], one) / len(sums))
+        for size in sizes:
+            end = round(size / self.step)
+            polynomial, factors = np.zeros(end), (np.arange(end) - end) / count
+            for row in reversed(sums):
+                polynomial = polynomial * factors + row[:end]
+            yield math.exp(-busy_rate * size) * self.power(size) / self.evaluate(polynomial)
 
     def busy_lag(self, rate: float, times: Floats, rates: Floats) -> Complexes:
         """The part of Φ(r) − r that stays as Im r grows: x = rate − Σ rates·e^{−(r + x)·times}.
@@ -95,6 +123,17 @@ class Lattice:
             _busy_lag(self.nodes * self.step, rate * self.step, steps, rates * self.step)
             / self.step
         )
+
+
+@vectorised
+def _convolved(a: Floats, b: Floats) -> Floats:
+    """The first len(a) terms of a convolution, with no FFT's rounding in its tiny entries."""
+    result = np.zeros(len(a))
+    for index in range(len(b)):
+        if b[index]:
+            for i in range(len(a) - index):
+                result[index + i] += b[index] * a[i]
+    return result
 
 
 @vectorised
