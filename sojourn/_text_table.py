@@ -22,8 +22,8 @@ Row = list[str]
 # In order of preference. The empty delimiter stands for a single column.
 _DELIMITERS = ("\t", ";", "|", "", ",", " ")
 _LAYOUT_LINES = 60
-_SAMPLE_ROWS = 1000
-_MAX_COLUMNS = 1000
+SAMPLE_ROWS = 1000
+MAX_COLUMNS = 1000
 _MAX_LINES_IN_CELL = 200
 # A header is followed by this many rows that could not be headers; a title is not.
 _ROWS_AFTER_HEADER = 5
@@ -57,7 +57,7 @@ class Table:
 
     def decimal_mark(self, column: int) -> DecimalMark:
         """The column's decimal mark. Where it is in doubt, the error names the option `decimal`."""
-        others = (cell for row in self.sample[:_LAYOUT_LINES] for cell in row[:_MAX_COLUMNS])
+        others = (cell for row in self.sample[:_LAYOUT_LINES] for cell in row[:MAX_COLUMNS])
         return decimal_mark(self.cells(column), others, self.delimiter)
 
 
@@ -71,7 +71,7 @@ def read_table(lines: Iterable[str]) -> Table:
     if names:
         header = layout.rows[layout.header_row or 0]
         rows = (row for row in rows if row != header)
-    sample = list(islice(rows, _SAMPLE_ROWS))
+    sample = list(islice(rows, SAMPLE_ROWS))
     return Table(
         names=names or [str(column + 1) for column in range(layout.width)],
         has_header=bool(names),
@@ -86,7 +86,7 @@ class _Layout:
 
     def __init__(self, lines: list[str], delimiter: str) -> None:
         self.delimiter = delimiter
-        self.rows = [row[:_MAX_COLUMNS] for row in _split(iter(lines), delimiter)]
+        self.rows = [row[:MAX_COLUMNS] for row in _split(iter(lines), delimiter)]
         self.values = [[i for i, cell in enumerate(row) if _is_value(cell)] for row in self.rows]
         data = [row for row, values in zip(self.rows, self.values, strict=True) if values]
         widths = Counter(len(row) for row in reversed(data or self.rows))

@@ -55,19 +55,19 @@ class Clock:
         self._date_order = date_order
         self._unit = unit
         self._two_way_dates: dict[_Fields, int] = {}
-        self._dated = False
+        self._dated: bool | None = None
         self.guessed_unit = False
 
     def read(self, text: str) -> float:
         """A provisional time, for `settle`. Raises ValueError if `text` is not a time."""
-        if not self._dated:
-            try:
-                return self._count(text)
-            except ValueError:
-                pass
-        seconds = self._moment(plain(text))
-        self._dated = True
-        return seconds
+        if self._dated is not None:
+            return self._moment(plain(text)) if self._dated else self._count(text)
+        # The first time that can be read tells whether the column holds dates or counts.
+        try:
+            time, self._dated = self._count(text), False
+        except ValueError:
+            time, self._dated = self._moment(plain(text)), True
+        return time
 
     def settle(self, provisional: ArrayLike) -> Floats:
         """Seconds since 1970, or since the column's own origin."""

@@ -1,0 +1,158 @@
+"""Where sizes cannot be recovered one by one: the law whose prediction matches the log."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from sojourn._answers import Notice
+from sojourn._arrays import Floats
+from sojourn._errors import require
+from sojourn._progress import stage
+from sojourn._question import Question
+from sojourn._queue import Queue
+from sojourn.calibration._observed import Observed
+from sojourn.calibration._prediction import SATURATED, predict
+from sojourn.calibration._size_laws import compact_law, cv_of
+from sojourn.laws import Discrete, Gamma, Law, Lognormal
+
+_Family = Callable[[float], Law]
+
+_SAMPLE_SIZE = 300_000
+_HIGHEST_LOG_ODDS = special.logit(0.999)
+_MOST_STEPS = 8
+_CLOSE_ENOUGH = 0.003
+# Misfits that differ by less are the same to the simulation's noise.
+_SAME_MISFIT = 0.002
+
+
+@dataclass(frozen=True)
+class _Trial:
+    queue: Queue
+    misfit: float
+
+
+def match_law(queue: Queue, observed: Observed, count: float | None) -> tuple[Queue, Notice]:
+    """`queue` with the best law found, and a warning that says how loosely the data hold it.
+
+    Queueing spreads durations out, so one family is the durations raised to a power of 1 or
+    less, which keeps their modes. The others are gamma and lognormal. Each law is scaled until
+    it predicts the observed mean, and is then judged at the observed marks.
+    """
+    require(
+        observed.mean is not None or _area(observed.marks, observed.above) > 0,
+        "All requests lie in one bucket, so nothing tells their size. Send the histogram's _sum "
+        "as well, or use finer buckets.",
+    )
+    plain = _scaled_to_match(_first_guess(queue, observed), observed)
+    if plain.load >= SATURATED:
+        return plain, _notice(plain, [], observed)
+    families: list[tuple[_Family, list[float]]] = [
+        (partial(_power_of, observed.law), [1, 0.85, 0.7, 0.55]),
+        (lambda cv: Gamma(mean=1, cv=cv), [0.05, 0.5, 1]),
+        (lambda cv: Lognormal(mean=1, cv=cv), [0.5, 1, 2, 4]),
+    ]
+    trials: list[_Trial] = []
+    for index, (family, shapes) in enumerate(families):
+        with stage(index / len(families), (index + 1) / len(families)):
+            trials += _search(family, shapes, plain, observed)
+    best = min(trials, key=lambda trial: trial.misfit)
+    if trials[0].misfit < best.misfit + _SAME_MISFIT:
+        best = trials[0]
+    # A share's arcsine root has variance 1/(4n), and about n(1 − load)² requests are independent.
+    noise = 1 / math.sqrt(count * (1 - best.queue.load) ** 2) if count else 0.0
+    limit = best.misfit + max(noise, 5 * _SAME_MISFIT)
+    plausible = [trial.queue for trial in trials if trial.misfit <= limit]
+    return best.queue, _notice(best.queue, plausible, observed)
+
+
+def mean_response(queue: Queue) -> float:
+    question = Question(percentiles=(), moments=1)
+    return predict(queue, question, _SAMPLE_SIZE).response_time.mean or math.inf
+
+
+def _search(family: _Family, shapes: list[float], near: Queue, observed: Observed) -> list[_Trial]:
+    """Try `shapes`, and then halfway from the best to each of its neighbours."""
+
+    def attempt(shape: float) -> _Trial:
+        law = family(shape)
+        queue = replace(near, service=law.scaled(near.service.mean / law.mean))
+        queue = _scaled_to_match(queue, observed)
+        gaps = np.arcsin(np.sqrt(_above(queue, observed))) - np.arcsin(np.sqrt(observed.above))
+        return _Trial(queue, float(np.sqrt(np.mean(gaps**2))) if len(gaps) else 0.0)
+
+    trials = [attempt(shape) for shape in shapes]
+    best = int(np.argmin([trial.misfit for trial in trials]))
+    neighbours = [shapes[index] for index in (best - 1, best + 1) if 0 <= index < len(shapes)]
+    return trials + [attempt((shapes[best] + other) / 2) for other in neighbours]
+
+
+def _power_of(law: Discrete, power: float) -> Law:
+    return compact_law(law.values**power, law.weights)
+
+
+def _first_guess(queue: Queue, observed: Observed) -> Queue:
+    """Exact for one PS core, where the mean duration is size/(1 − load) for every law."""
+    unqueued = replace(queue, service=observed.law)
+    return replace(queue, service=observed.law.scaled(1 / (1 + unqueued.load)))
+
+
+def _scaled_to_match(queue: Queue, observed: Observed) -> Queue:
+    """The secant method on log(mean duration) against the load's log-odds, nearly a line.
+
+    Where the mean is not known, the area under the tail at the marks stands in for it.
+    """
+
+    def miss(trial: Queue) -> float:
+        if observed.mean is not None:
+            return math.log(mean_response(trial) / observed.mean)
+        predicted = _area(observed.marks, _above(trial, observed))
+        return math.log(max(predicted / _area(observed.marks, observed.above), 0.1))
+
+    def at(log_odds: float) -> Queue:
+        return replace(queue, service=queue.service.scaled(special.expit(log_odds) / queue.load))
+
+    odds = min(special.logit(min(queue.load, 1)), _HIGHEST_LOG_ODDS)
+    error, slope = miss(at(odds)), 1.0
+    for _ in range(_MOST_STEPS):
+        following = min(odds - np.clip(error / slope, -2, 2), _HIGHEST_LOG_ODDS)
+        if abs(error) < _CLOSE_ENOUGH or following == odds:
+            break
+        previous, error = error, miss(at(following))
+        odds, slope = following, np.clip((error - previous) / (following - odds), 0.1, 10)
+    return at(odds)
+
+
+def _above(queue: Queue, observed: Observed) -> Floats:
+    question = Question(percentiles=(), thresholds=observed.marks.tolist(), moments=0)
+    predicted = predict(queue, question, _SAMPLE_SIZE).response_time.exceedance
+    return np.array([point.probability for point in predicted])
+
+
+def _area(marks: Floats, above: Floats) -> float:
+    return float(np.diff(marks, prepend=0) @ above)
+
+
+def _notice(best: Queue, plausible: list[Queue], observed: Observed) -> Notice:
+    message = (
+        "Sizes could not be recovered request by request, so the law was fitted to make its "
+        "prediction match the durations. The backtest is therefore no independent test. "
+    )
+    if plausible:
+        cvs = [cv_of(queue.service) for queue in plausible]
+        means = [queue.service.mean for queue in plausible]
+        message += (
+            f"The law has cv {cv_of(best.service):.2g}; of those tried, laws with cv "
+            f"{min(cvs):.2g} to {max(cvs):.2g} and mean {min(means):.3g} to {max(means):.3g} s "
+            "fit about as well. "
+        )
+    if observed.mean is None:
+        message += "The mean duration is not in the file, and was estimated from the buckets. "
+    return Notice(
+        "sizes_fitted",
+        message + "The mean size rests on the cores, replicas and rate given. A log with each "
+        "request's server and a sub-second timestamp would settle the law.",
+    )

@@ -1,0 +1,182 @@
+"""The queue that describes a log, by the best route that the log allows."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sojourn._answers import Notice
+from sojourn._arrays import Floats
+from sojourn._errors import require
+from sojourn._progress import report, stage
+from sojourn._queue import Queue, Servers
+from sojourn.calibration import _checks
+from sojourn.calibration._answer import Sizes
+from sojourn.calibration._delay import delay_law, time_on_server, unexplained_cpu
+from sojourn.calibration._fleet import arrival_rate, count_replicas, find_balancer, first_in_period
+from sojourn.calibration._logs import UNNAMED, Requests, Summary
+from sojourn.calibration._matching import match_law, mean_response
+from sojourn.calibration._observed import SHORTEST, Observed
+from sojourn.calibration._options import CalibrationOptions
+from sojourn.calibration._recovery import recover_sizes
+from sojourn.calibration._size_laws import compact_law
+from sojourn.calibration._variation import find_variation
+from sojourn.laws import Law
+
+# Timestamps show who overlapped whom if their tick is at most this share of the mean duration.
+_COARSEST_TICK = 0.2
+# A delay that makes more of the durations' spread than this leaves hides the overlaps too.
+_LEAST_SPREAD_KEPT = 0.8
+
+
+@dataclass(frozen=True)
+class Model:
+    queue: Queue
+    sizes: Sizes
+    notices: list[Notice] = field(default_factory=list)
+    is_closed_loop: bool = False
+
+
+def model_summary(log: Summary, observed: Observed, options: CalibrationOptions) -> Model:
+    rate = options.arrival_rate or log.arrival_rate
+    queue = _queue(options.servers(log.replicas), observed.law, rate or 0.0)
+    return _fitted(queue, observed, log.count, options.cpu_utilization)
+
+
+def model_requests(log: Requests, observed: Observed, options: CalibrationOptions) -> Model:
+    replicas, notices = count_replicas(log.starts, log.servers)
+    servers = options.servers(replicas)
+    notices = [] if options.replicas else notices
+    starts = None if log.starts is None or options.arrival_rate else log.starts[log.chosen]
+    first = 0 if starts is None else first_in_period(starts, log.durations[log.chosen])
+    rate = None if starts is None else arrival_rate(starts[first:])
+    queue = _queue(servers, observed.law, options.arrival_rate or rate or 0.0)
+    if starts is not None and rate:
+        notices += _checks.check_arrivals(starts[first:])
+        if model := _recovered(log, first, queue, options):
+            return replace(model, notices=notices + model.notices)
+        found = find_variation(starts[first:], None)
+        notices += _checks.describe_variation(found, options.variation)
+        queue = replace(queue, variation=found.variation if options.variation else None)
+    # The chosen requests are taken to have used the CPU in proportion to their durations.
+    share = log.durations[log.chosen].sum() / log.durations.sum()
+    cpu = options.cpu_utilization and options.cpu_utilization * share
+    model = _fitted(queue, observed, log.count, cpu)
+    if share < 1:
+        message = (
+            f"Other routes took {1 - share:.0%} of the time in this log. The sizes include the "
+            "slow-down that they caused, so the queue holds only at their present load."
+        )
+        notices.append(Notice("other_routes", message))
+    return replace(model, notices=notices + model.notices)
+
+
+def _queue(servers: Servers, service: Law, rate: float) -> Queue:
+    return Queue(service=service, arrival_rate=rate, **vars(servers))
+
+
+def _shows_overlaps(log: Requests, servers: Servers) -> bool:
+    """Whether the log tells which requests were on a server together."""
+    is_sharp = not log.blurred or log.tick <= _COARSEST_TICK * log.durations.mean()
+    return bool(is_sharp and (servers.replicas == 1 or np.any(log.servers != UNNAMED)))
+
+
+def _recovered(
+    log: Requests, first: int, queue: Queue, options: CalibrationOptions
+) -> Model | None:
+    """Recover every request's size if the log allows; its period begins with the `first` chosen."""
+    if log.starts is None or not _shows_overlaps(log, queue):
+        return None
+    starts = log.starts
+    notices: list[Notice] = []
+    cores = queue.cores * queue.replicas
+    whole_rate = arrival_rate(starts) or queue.arrival_rate
+
+    def sizes_of(stays: Floats) -> Floats:
+        return recover_sizes(starts, np.round(starts + stays, 9), log.servers, queue)
+
+    stays = log.durations
+    if cpu := options.cpu_utilization:
+        split = time_on_server(
+            stays, lambda part: sizes_of(part).mean() * whole_rate / cores / cpu - 1
+        )
+        if split is None:
+            notices.append(unexplained_cpu(cpu))
+        elif split.std() < _LEAST_SPREAD_KEPT * stays.std():
+            return None
+        else:
+            queue = replace(queue, delay=delay_law(stays[log.chosen], split[log.chosen], None))
+            stays = split
+    with stage(0, 0.5):
+        sizes = sizes_of(stays)
+    ends = np.round(starts + stays, 9)
+    notices += _checks.check_sharing(log, starts, ends, sizes, queue)
+    if not log.chosen.all():
+        notices.append(_other_routes(sizes[~log.chosen].sum() / len(sizes) * whole_rate / cores))
+    if queue.replicas > 1 and not options.balancer:
+        queue = replace(queue, balancer=find_balancer(starts, ends, log.servers))
+    is_closed = _checks.is_closed_loop(starts, starts + log.durations, whole_rate)
+    report(0.6)
+    sizes = sizes[log.chosen]
+    require(
+        sizes.mean() >= SHORTEST,
+        "The chosen requests had no time of their own on such servers. Check cores and discipline.",
+    )
+    found = find_variation(starts[log.chosen][first:], sizes[first:])
+    notices += _checks.describe_variation(found, options.variation)
+    variation = found.variation if options.variation else None
+    if variation and variation.service and found.own_sizes is not None:
+        sizes[first:] = found.own_sizes
+    queue = replace(queue, service=compact_law(sizes), variation=variation)
+    return Model(queue, "recovered", notices, is_closed)
+
+
+def _other_routes(utilization: float) -> Notice:
+    return Notice(
+        "other_routes",
+        f"Other routes used {utilization:.0%} of the cores' time. The sizes are free of the "
+        "slow-down that they caused, and the queue and its backtest are of the chosen routes "
+        f"alone. To allow for the others, set the queue's speed to {max(1 - utilization, 0):.2f}.",
+    )
+
+
+def _fitted(queue: Queue, observed: Observed, count: float | None, cpu: float | None) -> Model:
+    """`queue` comes with the durations as its service law."""
+    if not queue.arrival_rate:
+        require(
+            cpu is None, "cpu_utilization needs a rate, and the file has none. Set arrival_rate."
+        )
+        message = (
+            "The file does not give the rate of requests, so the queue's arrival_rate is 0 and its "
+            "sizes are the durations, with any queueing still in them. Capacity found from it is "
+            "too low, and the backtest tests nothing. Set arrival_rate to the requests a second."
+        )
+        return Model(queue, "durations", [Notice("no_arrival_rate", message)])
+    notices = []
+    if cpu is not None:
+        if split := _split_by_cpu(queue, observed, cpu):
+            return split
+        notices.append(unexplained_cpu(cpu))
+    queue, notice = match_law(queue, observed, count)
+    return Model(queue, "fitted", [notice, *notices])
+
+
+def _split_by_cpu(queue: Queue, observed: Observed, cpu: float) -> Model | None:
+    """The utilisation fixes the mean size; sizes take the shape of the time on the server."""
+    durations, weights = observed.law.values, observed.law.weights
+    mean = cpu * queue.cores * queue.replicas / queue.arrival_rate
+
+    def with_shape(stays: Floats) -> Queue:
+        return replace(queue, service=compact_law(stays * (mean / (stays @ weights)), weights))
+
+    if with_shape(durations).load >= 1:
+        return None
+    needed = mean_response(with_shape(durations))
+    stays = time_on_server(durations, lambda part: float(part @ weights) / needed - 1)
+    if stays is None:
+        return None
+    message = (
+        "Sizes could not be recovered request by request. Their mean comes from cpu_utilization, "
+        "but their shape and that of the delay are taken from the durations, which is a guess."
+    )
+    queue = replace(with_shape(stays), delay=delay_law(durations, stays, weights))
+    return Model(queue, "fitted", [Notice("sizes_fitted", message)])

@@ -1,0 +1,170 @@
+"""The response times that a log shows, whether one by one or in buckets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, special
+
+from sojourn._answers import Exceedance, Percentile, ResponseTime
+from sojourn._arrays import Floats
+from sojourn._errors import require
+from sojourn._progress import report
+from sojourn._question import Question
+from sojourn.calibration._logs import Buckets
+from sojourn.calibration._size_laws import compact_law
+from sojourn.laws import Discrete
+from sojourn.simulation._replay import describe
+
+SHORTEST = 1e-9
+
+_BATCHES = 20
+_T_QUANTILE = 2.093  # Student's t at 97.5%, for 19 degrees of freedom
+_FEWEST_IN_BATCH = 10
+_MARKED_TAILS = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001)
+_MOST_MARKS = 40
+_MOST_POINTS = 2_000_000
+_MOST_POINTS_IN_BUCKET = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    """Response times, and what a fit may hold a prediction to.
+
+    law: the durations. Inside a bucket it is a guess.
+    mean: None where the log does not give it.
+    marks, above: times, and the share of responses known to take longer than each.
+    """
+
+    figures: ResponseTime
+    law: Discrete
+    mean: float | None
+    marks: Floats
+    above: Floats
+
+
+def observe_durations(durations: Floats, question: Question) -> Observed:
+    _require_length(float(durations.mean()))
+
+    figures = _with_errors(describe(durations, question), durations, question)
+    law = compact_law(durations)
+    # Marks lie between the law's values, where rounding cannot move a request across them.
+    at = np.searchsorted(law.values, np.unique(law.inverse_tail(_MARKED_TAILS)))
+    marks = (law.values[at] + np.append(law.values, 1.2 * law.values[-1])[at + 1]) / 2
+    return Observed(figures=figures, law=law, mean=figures.mean, marks=marks, above=law.tail(marks))
+
+
+def _with_errors(whole: ResponseTime, durations: Floats, question: Question) -> ResponseTime:
+    """95% half-widths from 20 batches in order of start, since neighbours are not independent."""
+    errors = [None] * (1 + len(whole.percentiles) + len(whole.exceedance))
+    if len(durations) >= _BATCHES * _FEWEST_IN_BATCH:
+        batches = (describe(batch, question) for batch in np.array_split(durations, _BATCHES))
+        figures = [
+            [
+                one.mean,
+                *(p.value for p in one.percentiles),
+                *(e.probability for e in one.exceedance),
+            ]
+            for one in batches
+        ]
+        spread = np.array(figures, dtype=float).std(axis=0, ddof=1)
+        errors = (_T_QUANTILE * spread / math.sqrt(_BATCHES)).tolist()
+    error = iter(errors)
+    return replace(
+        whole,
+        mean_error=next(error),
+        percentiles=tuple(replace(each, error=next(error)) for each in whole.percentiles),
+        exceedance=tuple(replace(each, error=next(error)) for each in whole.exceedance),
+    )
+
+
+def observe_buckets(parts: Sequence[Buckets], question: Question) -> Observed:
+    """Errors reach to the far side of the bucket, since nothing inside it is known."""
+    filled = sum(int(np.count_nonzero(part.counts)) for part in parts)
+    detail = min(max(_MOST_POINTS // filled, 2), _MOST_POINTS_IN_BUCKET)
+    points = []
+    for index, part in enumerate(parts):
+        report(index / len(parts))
+        points.append(_fill(part, detail))
+    values, weights, lows, highs = (np.concatenate(column) for column in zip(*points, strict=True))
+    mean = None
+    if all(part.mean is not None for part in parts):
+        totals = [part.counts.sum() for part in parts]
+        mean = float(np.average([part.mean or 0 for part in parts], weights=totals))
+    _require_length(float(np.average(values, weights=weights)) if mean is None else mean)
+    law = Discrete(values=values, weights=weights)
+
+    def percentile(percent: float) -> Percentile:
+        value, low, high = (
+            float(np.percentile(of, percent, weights=weights, method="inverted_cdf"))
+            for of in (values, lows, highs)
+        )
+        return Percentile(percent, value, max(value - low, high - value) if high < np.inf else None)
+
+    def exceedance(threshold: float) -> Exceedance:
+        least, value, most = (
+            float(np.average(beyond, weights=weights))
+            for beyond in (lows >= threshold, values > threshold, highs > threshold)
+        )
+        return Exceedance(threshold, value, max(value - least, most - value, 0))
+
+    first = law.mean if mean is None else mean
+    figures = ResponseTime(
+        mean=first,
+        stddev=math.sqrt(max(law.moment(2) - law.mean**2, 0)),
+        moments=(first, law.moment(2)),
+        percentiles=tuple(map(percentile, question.percentiles)),
+        exceedance=tuple(map(exceedance, question.thresholds)),
+    )
+    marks = np.unique(np.concatenate([lows, highs]))
+    marks = marks[(marks > 0) & (marks < np.inf)]
+    marks = marks[:: 1 + len(marks) // _MOST_MARKS]
+    compact = compact_law(values, weights)
+    return Observed(
+        figures=figures,
+        law=compact_law(compact.values * (first / compact.mean), compact.weights),
+        mean=mean,
+        marks=marks,
+        above=law.tail(marks),
+    )
+
+
+def _require_length(mean: float) -> None:
+    require(
+        mean >= SHORTEST,
+        "Every duration is 0, so the log's clock is too coarse for this service. Log finer "
+        "durations, or check duration_column and duration_unit.",
+    )
+
+
+def _fill(part: Buckets, detail: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Weighted points inside the buckets, with the low and high edge of each point's bucket.
+
+    Of all laws with these counts and this mean, the one of greatest entropy has a density
+    proportional to e^{−θx} in every bucket, with one θ. With no mean, θ is 0.
+    """
+    filled = part.counts > 0
+    lows, highs, counts = part.edges[:-1][filled], part.edges[1:][filled], part.counts[filled]
+    # The cells of a bucket's probability shrink towards its top, where the tail is.
+    cells = np.append(0, special.expit(np.linspace(-4, 10, detail - 1)))
+    shares = np.diff(cells, append=1)
+    middles, weights = cells + shares / 2, np.outer(counts, shares)
+    scale = max(part.mean or 0, lows[-1], SHORTEST)
+    widths = (highs - lows)[:, None]
+    is_open = highs[-1] == np.inf
+
+    def points(tilt: float) -> Floats:
+        rate = math.exp(tilt) / scale if is_open else math.sinh(tilt) / scale or 1e-30
+        edges, reach = (lows, middles) if rate > 0 else (highs, 1 - middles)
+        return np.asarray(edges[:, None] - np.log1p(reach * np.expm1(-abs(rate) * widths)) / rate)
+
+    def excess(tilt: float) -> float:
+        return float(np.average(points(tilt), weights=weights)) - (part.mean or 0)
+
+    # At these tilts all of a bucket's weight is as good as on one edge.
+    tilt, most = 0.0, 25.0
+    if part.mean is not None:
+        reachable = excess(most) < 0 < excess(-most)
+        tilt = optimize.brentq(excess, -most, most) if reachable else math.copysign(most, excess(0))
+    return points(tilt).ravel(), weights.ravel(), lows.repeat(detail), highs.repeat(detail)

@@ -1,0 +1,19 @@
+"""Asking `steady_state` about a queue, within a bounded time."""
+
+from dataclasses import replace
+
+from sojourn._answers import SteadyState
+from sojourn._question import Question
+from sojourn._queue import Queue
+from sojourn.steady._solve import steady_state, steady_state_cost
+
+SATURATED = 0.99
+"""From this load up, no log is long enough to show a steady state."""
+
+
+def predict(queue: Queue, question: Question, sample_size: int) -> SteadyState:
+    """By an exact method unless that is far slower than simulating `sample_size` requests."""
+    question = replace(question, sample_size=sample_size)
+    simulated = replace(question, method="simulation")
+    is_slow = steady_state_cost(queue, question) > 5 * steady_state_cost(queue, simulated)
+    return steady_state(queue, simulated if is_slow else question)

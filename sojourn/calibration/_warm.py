@@ -1,0 +1,10 @@
+"""Compiling the kernels that recover sizes."""
+
+import numpy as np
+
+from sojourn.calibration._recovery import earliest_end_first, least_served_first
+
+
+def warm_up() -> None:
+    for serve in (earliest_end_first, least_served_first):
+        serve(np.zeros(1), np.ones(1), np.zeros(1, np.int64), 1)

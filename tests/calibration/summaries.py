@@ -1,0 +1,57 @@
+"""Small files in the formats that summarise requests."""
+
+import json
+
+import numpy as np
+
+SCRAPE = """# HELP http_request_duration_seconds How long requests took.
+# TYPE http_request_duration_seconds histogram
+http_request_duration_seconds_bucket{handler="/cart",instance="a",le="0.1"} 90
+http_request_duration_seconds_bucket{handler="/cart",instance="a",le="1"} 99
+http_request_duration_seconds_bucket{handler="/cart",instance="a",le="+Inf"} 100
+http_request_duration_seconds_sum{handler="/cart",instance="a"} 12
+http_request_duration_seconds_count{handler="/cart",instance="a"} 100
+http_request_duration_seconds_bucket{le="0.1",handler="/pay",instance="b"} 2.0 # {trace="x"} 0.07
+http_request_duration_seconds_bucket{le="1.0",handler="/pay",instance="b"} 1e1
+http_request_duration_seconds_bucket{le="+Inf",handler="/pay",instance="b"} 10
+http_request_duration_seconds_sum{handler="/pay",instance="b"} 4
+http_request_duration_seconds_count{handler="/pay",instance="b"} 10
+gc_pause_seconds_bucket{le="0.01"} 7
+gc_pause_seconds_bucket{le="+Inf"} 7
+up 1
+cut_short{le="
+"""
+
+STATS = """\
+Type,Name,Request Count,Failure Count,Average Response Time,Min Response Time,\
+Max Response Time,Requests/s,50%,90%,99%
+GET,/cart,200,0,30.0,5,104,2.0,20,60,100
+POST,/pay,100,30,150.0,50,900,1.0,120,300,800
+,Aggregated,300,30,70.0,5,900,3.0,40,150,500
+"""
+
+HISTORY = """\
+Timestamp,User Count,Type,Name,Requests/s,50%,100%,Total Request Count,Total Failure Count,\
+Total Average Response Time,Total Min Response Time,Total Max Response Time
+1760000000,0,,Aggregated,0.0,N/A,N/A,0,0,0.0,0,0
+1760000010,5,,Aggregated,10.0,30,80,100,0,35.0,5,80
+1760000020,5,,Aggregated,20.0,20,90,300,0,28.0,5,90
+"""
+
+
+def reply(buckets, labels=None):
+    """A range query's reply, with a value a minute for each bound."""
+    result = [
+        {
+            "metric": (labels or {}) | {"le": bound},
+            "values": [[1760000000 + 60 * k, str(value)] for k, value in enumerate(values)],
+        }
+        for bound, values in buckets.items()
+    ]
+    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+
+
+def histogram(durations, with_sum=True):
+    bounds = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, np.inf)
+    lines = [f'request_seconds_bucket{{le="{b}"}} {np.sum(durations <= b)}' for b in bounds]
+    return "\n".join(lines + with_sum * [f"request_seconds_sum {durations.sum()}"])
