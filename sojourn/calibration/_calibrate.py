@@ -19,6 +19,7 @@ from sojourn.calibration.readers import read_log
 # A simulated backtest covers the log's period several times, within these bounds.
 _PERIODS = 4
 _FEWEST_SIMULATED, _MOST_SIMULATED = 2_000_000, 20_000_000
+_PATIENCE = 10.0
 
 
 def calibrate(source: Source, options: CalibrationOptions | None = None) -> Calibration:
@@ -40,7 +41,7 @@ def calibrate(source: Source, options: CalibrationOptions | None = None) -> Cali
     if queue.load < SATURATED:
         size = min(max(_PERIODS * int(log.count or 0), _FEWEST_SIMULATED), _MOST_SIMULATED)
         with stage(0.85, 1):
-            backtest = predict(queue, options.question(), size)
+            backtest = predict(queue, options.question(), sample_size=size, patience=_PATIENCE)
     return Calibration(
         queue=queue,
         format=log.format,
@@ -77,8 +78,8 @@ def _warnings(
 def _saturated(queue: Queue) -> Notice:
     return Notice(
         "saturated",
-        f"With {queue.replicas} replicas of {queue.cores} cores, the servers were never idle (load "
-        f"{queue.load:.3g}), so there is no steady state to backtest. If they were overloaded, the "
+        f"With replicas={queue.replicas} and cores={queue.cores}, the load comes out at "
+        f"{queue.load:.3g}, so there is no steady state to backtest. If they were overloaded, the "
         "sizes hold: post the queue to /v1/capacity or /v1/transient. If not, the sizes are too "
         "small: set cores, replicas or cpu_utilization to what they were.",
     )

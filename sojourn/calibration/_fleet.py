@@ -12,7 +12,7 @@ from sojourn.calibration._recovery import in_flight, on_each_server
 
 _ROUND_ROBIN_SHARE = 0.9
 _MOST_COMPARISONS = 2_000_000
-# Under random choice, this many less busy servers must have been passed over to tell anything.
+# Rules differ only when servers are unequally busy: random choice must have erred this often.
 _LEAST_EVIDENCE = 100
 
 
@@ -96,6 +96,6 @@ def _nearest_rule(busy: Floats, passed_over: int) -> Balancer:
         "least_connections": 0.0,
         "power_of_two": np.sum(less_busy * 2 * (count - 1 - place)) / (count * (count - 1)),
     }
-    if expected["random"] < _LEAST_EVIDENCE:
+    if np.count_nonzero(less_busy) / count < _LEAST_EVIDENCE:
         return "random"
     return min(expected, key=lambda rule: abs(expected[rule] - passed_over))

@@ -21,8 +21,11 @@ from sojourn.laws import Discrete, Gamma, Law, Lognormal
 
 _Family = Callable[[float], Law]
 
-_SAMPLE_SIZE = 300_000
+# A fit asks for some forty predictions, so each must be quick.
+_predict = partial(predict, sample_size=300_000, patience=0.1)
 _HIGHEST_LOG_ODDS = special.logit(0.999)
+# Below this load the durations already have the sizes' shape.
+_UNQUEUED = 0.01
 _MOST_STEPS = 8
 _CLOSE_ENOUGH = 0.003
 # Misfits that differ by less are the same to the simulation's noise.
@@ -48,7 +51,7 @@ def match_law(queue: Queue, observed: Observed, count: float | None) -> tuple[Qu
         "as well, or use finer buckets.",
     )
     plain = _scaled_to_match(_first_guess(queue, observed), observed)
-    if plain.load >= SATURATED:
+    if not _UNQUEUED < plain.load < SATURATED:
         return plain, _notice(plain, [], observed)
     families: list[tuple[_Family, list[float]]] = [
         (partial(_power_of, observed.law), [1, 0.85, 0.7, 0.55]),
@@ -64,14 +67,14 @@ def match_law(queue: Queue, observed: Observed, count: float | None) -> tuple[Qu
         best = trials[0]
     # A share's arcsine root has variance 1/(4n), and about n(1 − load)² requests are independent.
     noise = 1 / math.sqrt(count * (1 - best.queue.load) ** 2) if count else 0.0
-    limit = best.misfit + max(noise, 5 * _SAME_MISFIT)
+    limit = 2 * best.misfit + max(noise, 5 * _SAME_MISFIT)
     plausible = [trial.queue for trial in trials if trial.misfit <= limit]
     return best.queue, _notice(best.queue, plausible, observed)
 
 
 def mean_response(queue: Queue) -> float:
     question = Question(percentiles=(), moments=1)
-    return predict(queue, question, _SAMPLE_SIZE).response_time.mean or math.inf
+    return _predict(queue, question).response_time.mean or math.inf
 
 
 def _search(family: _Family, shapes: list[float], near: Queue, observed: Observed) -> list[_Trial]:
@@ -128,7 +131,7 @@ def _scaled_to_match(queue: Queue, observed: Observed) -> Queue:
 
 def _above(queue: Queue, observed: Observed) -> Floats:
     question = Question(percentiles=(), thresholds=observed.marks.tolist(), moments=0)
-    predicted = predict(queue, question, _SAMPLE_SIZE).response_time.exceedance
+    predicted = _predict(queue, question).response_time.exceedance
     return np.array([point.probability for point in predicted])
 
 

@@ -147,8 +147,8 @@ def _fitted(queue: Queue, observed: Observed, count: float | None, cpu: float | 
         )
         message = (
             "The file does not give the rate of requests, so the queue's arrival_rate is 0 and its "
-            "sizes are the durations, with any queueing still in them. Capacity found from it is "
-            "too low, and the backtest tests nothing. Set arrival_rate to the requests a second."
+            "sizes are the durations, with any queueing still in them. Capacity found from it "
+            "may be too low, and the backtest tests nothing. Set arrival_rate, in requests/s."
         )
         return Model(queue, "durations", [Notice("no_arrival_rate", message)])
     notices = []

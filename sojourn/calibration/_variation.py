@@ -102,7 +102,7 @@ def _size_factors(sizes: Floats, step_of: Ints, counts: Floats) -> Floats | None
     evidence = [gap / (error * noise**0.5) for gap, _, error in _gaps(ranks, step_of, counts)]
     del ranks
     sizes = _without_outliers(sizes)
-    cv = math.sqrt(_neighbours_variance(sizes) / max(np.mean(sizes[1:] * sizes[:-1]), 1e-30))
+    cv = math.sqrt(_neighbours_variance(sizes) / max(float(np.mean(sizes[1:] * sizes[:-1])), 1e-30))
     if not cv:
         return None
     gaps = _gaps(sizes, step_of, counts)

@@ -79,8 +79,8 @@ class Entry:
 
     def common(self, at):
         return (
-            f'192.0.2.1 - - [{_clf(at)[:-4]} +0000] "GET {self.path}?a=1 HTTP/1.1" {self.status} 612 '
-            '"https://example.com/?rt=9.9" "Mozilla/5.0 (X11; \\"Linux\\" 1.5)"'
+            f'192.0.2.1 - - [{_clf(at)[:-4]} +0000] "GET {self.path}?a=1 HTTP/1.1" {self.status} '
+            '612 "https://example.com/?rt=9.9" "Mozilla/5.0 (X11; \\"Linux\\" 1.5)"'
         )
 
 

@@ -47,9 +47,10 @@ class _Series:
     points: defaultdict[tuple[str, float], _Points] = field(
         default_factory=lambda: defaultdict(list)
     )
+    without_value: int = 0
 
     def __len__(self) -> int:
-        return sum(map(len, self.points.values()))
+        return sum(map(len, self.points.values())) + self.without_value
 
     def of_kind(self, kind: str) -> dict[float, _Points]:
         return {bound: self.points[at, bound] for at, bound in sorted(self.points) if at == kind}
@@ -67,6 +68,7 @@ def read_prometheus(samples: Iterator[Sample | None], options: CalibrationOption
         len(one) for other in families.values() for one in other.values()
     )
     family = _select(family, options, skipped)
+    skipped["no_value"] = sum(series.without_value for series in family.values())
     unit = options.duration_unit or unit_of(name)
     counters = bool(name) or _look_like_counters(family)
     parts = [_buckets(series, SECONDS[unit or "s"], counters) for series in family.values()]
@@ -81,7 +83,7 @@ def read_prometheus(samples: Iterator[Sample | None], options: CalibrationOption
     servers = {tuple(dict(labels).get(key) for key in _SERVER_LABELS) for labels in family}
     return Summary(
         format="prometheus",
-        rows=count_rows(sum(map(len, family.values())), skipped),
+        rows=count_rows(sum(map(len, family.values())) - skipped["no_value"], skipped),
         count=count if counters else None,
         notices=tuple(_notices(unit, None if counters or options.arrival_rate else count)),
         parts=filled,
@@ -102,8 +104,6 @@ def _gather(
         name, key = _SUFFIX.sub("", sample.name), _kind_and_bound(sample)
         if key is None or name not in ("", _SUFFIX.sub("", options.metric or name)):
             skipped["other_metric"] += 1
-        elif not 0 <= sample.value < _LARGEST_COUNT or not key[1] >= 0:
-            skipped["no_value"] += 1
         else:
             labels = tuple(
                 sorted(pair for pair in sample.labels.items() if pair[0] not in ("le", "quantile"))
@@ -111,7 +111,10 @@ def _gather(
             series_count += labels not in families[name]
             sample_count += 1
             series = families[name].setdefault(labels, _Series())
-            series.points[key].append((sample.time, sample.value))
+            if 0 <= sample.value < _LARGEST_COUNT and key[1] >= 0:
+                series.points[key].append((sample.time, sample.value))
+            else:
+                series.without_value += 1
             _check_limits(series_count, sample_count, len(series.points))
     return families
 
@@ -193,7 +196,7 @@ def _look_like_counters(family: _Family) -> bool:
 
 def _period(family: _Family) -> float:
     times = [time for one in family.values() for run in one.points.values() for time, _ in run]
-    return float(np.ptp(times)) if np.isfinite(times).all() else 0.0
+    return float(np.ptp(times)) if times and np.isfinite(times).all() else 0.0
 
 
 def _total(points: _Points, counters: bool) -> float:
