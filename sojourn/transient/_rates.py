@@ -92,6 +92,18 @@ class Rates:
         arrival, service = (np.sum(rate(times) * shares) for rate in (self.arrival, self.service))
         return float(arrival), float(service)
 
+    @cached_property
+    def swing(self) -> float:
+        """A bound on the jobs that periodic schedules put into a backlog and take out again."""
+        if not self.periods:
+            return 0.0
+        case, (arrival, service) = self.case, self.long_run
+        rates = arrival, service * case.queue.cores, service * case.queue.cores, arrival
+        return sum(
+            rate * (each.highest - each.lowest) / (each.long_run or 1) * (each.period or 0) / 4
+            for rate, each in zip(rates, case.schedules, strict=True)
+        )
+
     @property
     def tail_index(self) -> float:
         """α in P(T > x) ~ x^-α for a typical request under processor sharing; inf if stable.

@@ -1,5 +1,6 @@
 """The method `markov_chain`."""
 
+from sojourn._answers import Notice
 from sojourn._progress import stage
 from sojourn.transient._case import Case, Point, Transient
 from sojourn.transient._rates import Rates
@@ -11,6 +12,9 @@ SERVES = (
     "permanent jobs and delay; replicas behind a `random` balancer; a `ps` pool no larger than "
     "the cores; no `initial.remaining` or `variation`"
 )
+
+_TIME_GOAL = 1e-4
+_PROBABILITY_GOAL = 1e-5
 
 
 def applies(case: Case) -> bool:
@@ -48,4 +52,21 @@ def solve(case: Case) -> Transient:
                 response_time=response,
             )
         )
-    return Transient(method="markov_chain", points=tuple(points))
+    return Transient(method="markov_chain", points=tuple(points), warnings=_accuracy(points))
+
+
+def _accuracy(points: list[Point]) -> tuple[Notice, ...]:
+    """A warning if any figure may miss its goal."""
+    for point in points:
+        found = point.response_time
+        times = [(found.mean, found.mean_error), *((p.value, p.error) for p in found.percentiles)]
+        if any((error or 0) > _TIME_GOAL * value for value, error in times if value) or any(
+            (each.error or 0) > _PROBABILITY_GOAL for each in found.exceedance
+        ):
+            message = (
+                f"Some figures, first at time {point.time:g} s, lie so far out in the tail that "
+                f"times may be off by over {_TIME_GOAL:g} of their value or probabilities by over "
+                f"{_PROBABILITY_GOAL:g}. Each error says how much."
+            )
+            return (Notice("accuracy", message),)
+    return ()

@@ -150,14 +150,12 @@ def _tail(rates: Rates, counts: Counts, start: float, index: float) -> Tail:
     In lasting overload it is the fluid limit, whose relative error is of the order of one over
     the number of jobs, plus the share of them that a periodic schedule adds and removes.
     """
-    arrival, service = rates.long_run
     if counts.mass <= 0:
         return Tail(start=start, mass=0.0, scale=start, index=index, doubt=1.0)
     jobs = counts.mean + 1
-    swing = arrival * max(rates.periods, default=0.0)
     spread = 2 + rates.case.queue.permanent_jobs + abs(counts.variance) / jobs
-    doubt = min(1.0, (1 + index) * ((1 + index) * spread + swing) / jobs)
-    scale = _usual_stay(rates, counts, service)
+    doubt = min(1.0, (1 + index) * ((1 + index) * spread + rates.swing) / jobs)
+    scale = _usual_stay(rates, counts, rates.long_run[1])
     return Tail(start=start, mass=counts.mass, scale=scale, index=index, doubt=doubt)
 
 

@@ -21,9 +21,9 @@ from sojourn.transient._rates import ARRIVAL, SERVICE_RATE, SPEED, rate_at
 LEVEL, VARIANCE, PROGRESS, COVARIANCE, SPREAD, CLOCK, STRETCH, LEAST = range(8)
 STATE_SIZE = 8
 
-# Runge-Kutta steps keep eight digits if 1 + Q moves by this share, and waves get this many.
+# Runge-Kutta steps keep seven digits if 1 + Q moves by this share, and waves get this many.
 _CHANGE = 0.02
-_STEPS_PER_SEGMENT = 24
+_STEPS_PER_SEGMENT = 16
 _EMPTY = 1e-10
 # Rates that differ by less than this share are equal.
 _BALANCED = 1e-11
@@ -68,6 +68,8 @@ def _step(
 ) -> float:
     """Take one step of at most `step`, cut short where something happens; return its length."""
     level, before = state[LEVEL], _drift(rates, offset)
+    if not frozen and (before > 0 or (before < 0 and level > 0)):
+        step = min(step, 0.9 * _CHANGE * (1 + level) / abs(before))
     while True:
         after = _drift(rates, offset + step)
         busy = not frozen and (level > 0 or before > 0 or (before == 0 and after > 0))

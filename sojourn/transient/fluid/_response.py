@@ -15,7 +15,7 @@ from sojourn.transient._fields import delayed_moments, moment_fields
 from sojourn.transient.fluid._stays import FOREVER, Stays
 
 # A typical request is followed up to this many mean sizes, which leaves out 4e-18.
-_LARGEST_SIZE = 40.0
+LARGEST_SIZE = 40.0
 _SIZE_NODES = 400
 _LEAST_ATOM = 1e-12
 
@@ -23,8 +23,8 @@ _LEAST_ATOM = 1e-12
 def typical_sizes() -> tuple[Floats, Floats]:
     """Sizes in units of the mean, and their weights under the exponential law."""
     roots, weights = gauss_legendre(_SIZE_NODES)
-    sizes = _LARGEST_SIZE * roots**2
-    return sizes, 2 * _LARGEST_SIZE * roots * weights * np.exp(-sizes)
+    sizes = LARGEST_SIZE * roots**2
+    return sizes, 2 * LARGEST_SIZE * roots * weights * np.exp(-sizes)
 
 
 @dataclass(frozen=True)
@@ -121,5 +121,5 @@ def _averaged(by_size: Floats, tail_index: float) -> Floats:
     _, weights = typical_sizes()
     margin = 1 - np.arange(len(by_size)) / tail_index
     with np.errstate(over="ignore"):
-        beyond = by_size[:, -1] * math.exp(-_LARGEST_SIZE) / np.maximum(margin, 1e-9)
+        beyond = by_size[:, -1] * math.exp(-LARGEST_SIZE) / np.maximum(margin, 1e-9)
         return np.where(margin > 1e-9, by_size @ weights + beyond, math.inf)

@@ -10,13 +10,14 @@ from sojourn.laws._law import Law
 from sojourn.transient._case import Case, Point, Transient
 from sojourn.transient._rates import Rates
 from sojourn.transient.fluid._queue import FluidQueue, jobs_pmf
-from sojourn.transient.fluid._response import response_time, typical_sizes
+from sojourn.transient.fluid._response import LARGEST_SIZE, response_time, typical_sizes
 from sojourn.transient.fluid._stays import (
-    SEGMENTS_FOLLOWED,
+    MOST_SEGMENTS,
     Backlog,
     Stays,
     constant_rate_stays,
     scheduled_stays,
+    smooth_level,
 )
 
 SERVES = (
@@ -27,6 +28,8 @@ SERVES = (
 
 # A backlog is small if it holds fewer jobs than this, or lies within two deviations of none.
 _FEW_JOBS = 5
+# Measured seconds: for a piece with constant rates, for one without, and for a figure at one time.
+_STEPPED, _CURVED, _POINT = 5e-6, 2e-5, 2e-4
 
 _APPROXIMATION = Notice(
     "approximation",
@@ -62,13 +65,20 @@ def applies(case: Case) -> bool:
 
 def cost(case: Case) -> float:
     """About a millisecond a time, and the steps through every schedule's pieces."""
-    rates = Rates(case)
-    per_segment = 1e-6 if all(each.stepwise for each in case.schedules) else 1e-5
-    listed = sum(len(each.breakpoints(0, rates.settles_at)) for each in case.schedules)
-    passed = listed + case.times[-1] / rates.span_of(1)
-    followed = listed + SEGMENTS_FOLLOWED if rates.tail_index < math.inf else 0
-    per_time = 5e-4 + 2e-4 * len(case.question.percentiles) + followed * per_segment
-    return passed * per_segment + len(case.times) * per_time
+    rates, question = Rates(case), case.question
+    arrival, service = rates.long_run
+    per_segment = _STEPPED if all(each.stepwise for each in case.schedules) else _CURVED
+    listed = sum(
+        len(each.breakpoints(0, each.settles_at)) for each in case.schedules if not each.period
+    )
+    forward = listed + max(case.times[-1], rates.settles_at) / rates.span_of(1)
+    alone = question.job_size / case.queue.speed if question.job_size else LARGEST_SIZE / service
+    stay = alone * (2 + case.initial.count / case.queue.replicas)
+    if question.job_size is None and arrival > service:
+        stay = alone + smooth_level(rates) / (arrival - service)
+    followed = min(stay / rates.span_of(1), MOST_SEGMENTS)
+    per_time = _POINT * (2 + len(question.percentiles) + len(question.thresholds) / 10)
+    return forward * per_segment + len(case.times) * (per_time + followed * per_segment)
 
 
 def solve(case: Case) -> Transient:

@@ -13,8 +13,13 @@ from sojourn.transient.fluid import _flow as flow
 
 FOREVER = 1e100
 """A stay that lasts longer counts as infinite."""
-SEGMENTS_FOLLOWED = 5000
+SEGMENTS_AT_ONCE = 200
+MOST_SEGMENTS = 100_000
 """After this many changes of a periodic schedule, a stay goes on at the mean rates."""
+# A backlog this many times what one period adds and removes hardly feels the period.
+_SWINGS = 200
+# A chance of e to the minus this is none.
+_UNLIKELY = 40
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,10 @@ def scheduled_stays(rates: Rates, time: float, found: Backlog, sizes: Floats, pa
     In (5.1) the other jobs leave at rate μ(t) Q / (1 + Q) throughout the undisturbed stay.
     """
     moving = _states_at(rates, time, found, sizes, paced, frozen=False)
-    still = _states_at(rates, time, Backlog(found.level, 0.0), sizes, paced, frozen=True)
+    still = moving.copy()
+    still[:, flow.VARIANCE] = math.inf
+    likely = max(np.count_nonzero(sizes * found.level < _UNLIKELY), 1)
+    still[:likely] = _states_at(rates, time, Backlog(found.level, 0), sizes[:likely], paced, True)
     with np.errstate(over="ignore"):
         variance = moving[:, flow.STRETCH] ** 2 * moving[:, flow.SPREAD]
     return Stays(
@@ -89,11 +97,22 @@ def scheduled_stays(rates: Rates, time: float, found: Backlog, sizes: Floats, pa
     )
 
 
-def segments_from(rates: Rates, time: float, span: float) -> Iterator[Segments]:
-    """All time from `time` on, in growing pieces of which the first lasts `span`."""
-    elapsed, longest = 0.0, rates.span_of(SEGMENTS_FOLLOWED // 2)
-    followed = max(rates.settles_at - time, 0) + (2 * longest if rates.periods else 0)
-    while elapsed < followed:
+def smooth_level(rates: Rates) -> float:
+    """In lasting overload, the level from which periodic rates may give way to their means."""
+    return _SWINGS * rates.swing if rates.tail_index < math.inf else math.inf
+
+
+def segments_from(
+    rates: Rates, time: float, span: float, state: Floats, smooth: float
+) -> Iterator[Segments]:
+    """All time from `time` on, in growing pieces of which the first lasts `span`.
+
+    The last piece has the mean rates. It comes early once the level in `state` passes `smooth`.
+    """
+    elapsed, longest = 0.0, rates.span_of(SEGMENTS_AT_ONCE)
+    unsettled = max(rates.settles_at - time, 0)
+    periodic = rates.span_of(MOST_SEGMENTS) if rates.periods else 0
+    while elapsed < unsettled + (periodic if state[flow.LEVEL] < smooth else 0):
         report(0)
         span = min(max(span, 8 * elapsed), longest)
         yield rates.segments(time + elapsed, span)
@@ -112,7 +131,8 @@ def _states_at(
     states, count = np.full((len(sizes), flow.STATE_SIZE), math.inf), 0
     state, queue = found.as_state(), rates.case.queue
     unhindered = sizes[-1] * (queue.service.mean if paced else 1) / queue.speed
-    for part in segments_from(rates, time, 2 * (1 + found.level) * unhindered):
+    smooth = smooth_level(rates) if paced and not frozen else math.inf
+    for part in segments_from(rates, time, 2 * (1 + found.level) * unhindered, state, smooth):
         reached, _ = flow.flow(state, part.widths, part.terms, sizes[count:], paced, frozen)
         states[count : count + len(reached)] = reached
         count += len(reached)
