@@ -1,0 +1,89 @@
+"""The transform in r of the response time's law, averaged over the size of the request."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn._arrays import Complexes, Floats
+from sojourn.transient.inversion._convolution import Convolution, Roots
+from sojourn.transient.inversion._epoch import Batch, Grade
+from sojourn.transient.inversion._line import Line
+from sojourn.transient.inversion._model import Model
+from sojourn.transient.inversion._size_rule import size_rule
+from sojourn.transient.inversion._weights import Delaying
+
+# Functions in one batch. With 64 nodes in s that fills the processor's cache.
+_WIDTH = 480
+# Requests that cannot finish within this multiple of the band's top count as never finishing.
+_HORIZON = 1.4
+# A size whose own delay has a transform below e^−32 adds nothing, even after amplification.
+_DAMPED = 32.0
+# The request's own delay stops being linear in its size u near Φ(r)·u = 8, for the lowest r.
+_KNEE = 8.0
+# Gauss nodes for each term of the series: for each factor e in size, and for the strongest jumps.
+# They hold the quadrature near 1e-7.
+_NODES_PER_TERM, _NODES_AT_TOP = 0.66, 1.1
+# The cost of making a panel's rule grows as the square of its nodes.
+_NODES_PER_PANEL = 40
+# Panels need fewer nodes as their mass falls to this.
+_NEGLIGIBLE = 1e-10
+# Sizes nearer 0 than this share of the band's top are taken as that.
+_SMALLEST = 1e-13
+
+
+class Stays:
+    """E[e^{−r(V − least V)}] at each node r of `line`, without the delay off the server.
+
+    The request itself and each permanent job add a factor 1/Z_r(u) to those of the jobs present
+    (Yashkova and Yashkov 2003, (4.9)). `crowd` is a number of jobs that is seldom exceeded.
+    """
+
+    def __init__(self, model: Model, line: Line, crowd: float) -> None:
+        self._model, self._line, self._copies = model, line, model.permanent + 1
+        self._crowd = crowd + self._copies
+        self._roots = Roots.at(model.exponent, line.upper)
+        self._per_batch = max(_WIDTH // line.terms, 1) if model.size is None else 1
+        self.columns, self.width = line.terms, self._per_batch * line.terms
+
+    def batches(self, grade: Grade) -> tuple[int, Iterator[Batch]]:
+        sizes, weights = self.rule(grade)
+        if not len(sizes):
+            return 0, iter(())
+        sizes = np.maximum(sizes, self._model.least_size or _SMALLEST * self._line.top)
+        convolution = Convolution(self._model.exponent, self._roots, grade.size_line(sizes[-1]))
+        firsts = range(0, len(sizes), self._per_batch)
+        parts = (slice(first, first + self._per_batch) for first in firsts)
+        return len(firsts), (self._batch(convolution, sizes[part], weights[part]) for part in parts)
+
+    def _batch(self, convolution: Convolution, sizes: Floats, weights: Floats) -> Batch:
+        weight, roots = Delaying(convolution, sizes), self._roots
+        beyond_least = np.outer(sizes - self._model.least_size, roots.rates)
+        exponents = beyond_least + np.outer(sizes, roots.lags) + np.log(weight.scale)
+        own = weights[:, None] * np.exp(-self._copies * exponents)
+
+        def reduce(values: Complexes) -> Complexes:
+            return np.asarray((values.reshape(len(values), *own.shape) * own).sum(axis=1))
+
+        return weight, reduce, slice(None)
+
+    def rule(self, grade: Grade) -> tuple[Floats, Floats]:
+        """Sizes and their weights.
+
+        P(V(u) > x) jumps at u = x/n for each number of jobs n, so the transform oscillates at an
+        even pace in log u from x/crowd to x, and in u below that.
+        """
+        model, top = self._model, self._line.top
+        if model.size is not None:
+            return np.array([model.size]), np.ones(1)
+        root = self._roots.values[0].real
+        reach = min(_HORIZON * top, _DAMPED / root) / self._copies
+        knee = min(top / self._crowd, _KNEE / (root * self._copies))
+        span = math.asinh(reach / knee)
+        nodes = self._line.terms * (_NODES_PER_TERM * span + _NODES_AT_TOP)
+        panels = math.ceil(nodes / _NODES_PER_PANEL)
+        cuts = model.least_size + knee * np.sinh(np.linspace(0, span, panels + 1))
+        masses = -np.diff(np.append(1.0, model.law.tail(cuts[1:])))
+        importance = 1 - np.log(np.maximum(masses, _NEGLIGIBLE)) / math.log(_NEGLIGIBLE)
+        counts = np.ceil(grade.nodes * (3 + nodes / panels * np.sqrt(importance)))
+        return size_rule(model.law, cuts, counts, knee)
