@@ -104,20 +104,25 @@ class Singularities:
             lost += masses.sum() - sum_exponentials(nodes, times, masses)
         if len(self.kinks):
             times, jumps = self.kinks.times, self.kinks.weights
-            lost += jumps.sum() / fade - sum_exponentials(nodes, times, jumps) / (nodes + fade)
+            shape = (nodes + 2 * fade) / (nodes + fade) ** 2
+            lost += 2 * jumps.sum() / fade - sum_exponentials(nodes, times, jumps) * shape
         return lost / nodes
 
     def tail(self, times: Floats, fade: float, slack: float) -> Floats:
         """The tail of the atoms, plus for each kink a density that jumps there and then fades.
 
+        It fades as (1 + fade·x)·e^{−fade·x}, which starts level and so adds no kink of its own.
         Atoms up to `slack` after a time count as at that time.
         """
         tail = self.atoms.above(times + slack)
         if len(self.kinks):
             passed = np.searchsorted(self.kinks.times, times, "right")
-            grown = np.cumsum(self.kinks.weights * np.exp(fade * self.kinks.times))
-            fading = np.append(0.0, grown)[passed] * np.exp(-fade * times)
-            tail = tail + (fading + self.kinks.above(times)) / fade
+            grown = self.kinks.weights * np.exp(fade * self.kinks.times)
+            total, timed = (
+                np.append(0.0, np.cumsum(terms))[passed] for terms in (grown, grown * self.kinks.times)
+            )
+            fading = ((2 + fade * times) * total - fade * timed) * np.exp(-fade * times)
+            tail = tail + (fading + 2 * self.kinks.above(times)) / fade
         return tail
 
 

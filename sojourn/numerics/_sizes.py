@@ -56,9 +56,15 @@ class SizeGrid:
         """The size at which an octave starts."""
         return math.ldexp(self.law.typical, octave)
 
-    def rule(self, octaves: range, fineness: Resolution, *, every_atom: bool = False) -> Sizes:
-        """Nodes for ∫ f dB. Crowded atoms give way to a Gauss rule, unless `every_atom`."""
-        starts = np.ldexp(self.law.typical, np.arange(octaves.start, octaves.stop + 1))
+    def bounds(self, octaves: range) -> Floats:
+        """The sizes at which these octaves start and end."""
+        return np.ldexp(self.law.typical, np.arange(octaves.start, octaves.stop + 1))
+
+    def rule(self, starts: Floats, fineness: Resolution, *, every_atom: bool = False) -> Sizes:
+        """Nodes for ∫ f dB over spans of an octave or less, each open at its start.
+
+        Crowded atoms give way to a Gauss rule, unless `every_atom`.
+        """
         grid = _subdivided(starts, fineness.splits)
         parts = self._continuous_parts(starts, grid, fineness) if self.continuous else []
         values, masses = self.law.atoms
@@ -73,9 +79,8 @@ class SizeGrid:
             parts.append(self._compressed[key])
         return Sizes.joined(parts)
 
-    def lump_below(self, octave: int) -> Sizes:
-        """The sizes above 0 and below an octave, as one node at their mean."""
-        end = self.start(octave)
+    def lump_below(self, end: float) -> Sizes:
+        """The sizes above 0 and up to `end`, as one node at their mean."""
         above = float(self.law.tail(end))
         mass = float(self.law.tail(0.0)) - above
         work = float(self.law.limited_moment(1, end)) - end * above
@@ -84,7 +89,7 @@ class SizeGrid:
 
     def panels(self, octaves: range, fineness: Resolution, *, every_atom: bool = False) -> Floats:
         """Cuts for ∫ f(y) dy, where f jumps or bends with the law. Crowded jumps are left out."""
-        starts = np.ldexp(self.law.typical, np.arange(octaves.start, octaves.stop + 1))
+        starts = self.bounds(octaves)
         features = self._sparse(
             self._features, starts, math.inf if every_atom else fineness.order * fineness.splits
         )

@@ -21,8 +21,8 @@ _FIRST_SAFETY, _SAFETY = 6.0, 3.0
 _NEIGHBOURS = np.linspace(-1.2, 1.2, 7)
 # Transforms are good to about this share of their size.
 _ROUNDING = 2e-14
-# A kink's stand-in fades at this rate per period: too fast to alias, slow enough to be smooth.
-_FADE = 12.0
+# A kink's stand-in fades at this rate per period, which keeps it as smooth as the law itself.
+_FADE = 3.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Window:
         change = safety * float(np.abs(fine - self._smooth(-2, around)).max())
         density = abs(fine[-1] - fine[0]) / (around[-1] - around[0])
         unseen = self._unseen(time, spacing, density)
-        floor = self._floor(time)
+        floor = self._floor(time, fine[len(fine) // 2])
         # A change no larger than rounding makes is not worth another rung.
         return (change + unseen, floor) if change + unseen > floor else (0.0, 2 * floor)
 
@@ -132,19 +132,19 @@ class Window:
             total += contour.invert(values, times)
         return total
 
-    def _floor(self, time: float) -> float:
-        """Rounding and aliasing, which the rungs share."""
+    def _floor(self, time: float, smooth: float) -> float:
+        """Rounding and aliasing, which the rungs share. `smooth` is the series' sum at `time`."""
         total = self._plan.neglected + _ROUNDING * self._plan.beyond
-        for index, part in enumerate(self._plan.parts):
-            contour, values = self._rungs[-1][index]
-            total += _ROUNDING * self._magnitudes[index] * math.exp(contour.nodes[0].real * time)
-            aliased = part.bound * math.exp(part.tilt * (self.period - time))
-            if not part.tilt:
-                at = np.array([time])
-                known = self._known.tail(at, self._fade, 0.0)
-                aliased = float(abs(contour.invert(values, at) + known)[0])
+        known, later = self._known.tail(time + np.array([0, 2 * self.period]), self._fade, 0.0)
+        for part, (contour, _), magnitude in zip(
+            self._plan.parts, self._rungs[-1], self._magnitudes, strict=True
+        ):
+            total += _ROUNDING * magnitude * math.exp(contour.nodes[0].real * time)
+            aliased = abs(smooth + known) + abs(later)
+            if part.tilt:
+                aliased = part.bound * math.exp(part.tilt * (self.period - time))
             total += 1.5 * math.exp(-contour.damping) * aliased
-        return total
+        return float(total)
 
     def _unseen(self, time: float, spacing: float, density: float) -> float:
         """The error from a lattice that is finer than the coarser rung resolves."""

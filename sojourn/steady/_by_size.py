@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn._arrays import Complexes
+from sojourn._arrays import Complexes, Floats
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._singular import Points
 from sojourn.numerics._sizes import Sizes
@@ -18,6 +18,8 @@ from sojourn.steady._response import HORIZON, Response, Transform
 # Small jobs still matter after a delay. They are lumped this many octaves further down, where
 # their transform is a straight line in the size.
 _OCTAVES_FOR_DELAY = 10
+# Far out, sizes that are late with a probability of 1e-10 still matter.
+_OCTAVES_FOR_FAR = 8
 # Far out, octaves are dropped once they are this small a share of the others.
 _NEGLIGIBLE = 1e-9
 _DEEPEST = 100
@@ -39,44 +41,47 @@ class BySize(Response):
         return self._atoms.notable()
 
     def _plan(self, period: float, *, far: bool) -> Plan:
-        size, grid = self.server.size, self.server.grid
-        end = self.least + HORIZON * period
-        known = self._atoms.singularities(self.least + period, end)
+        size = self.server.size
+        known = self._atoms.singularities(self.least + period, self.least + HORIZON * period)
         if size:
             transform = self._transform(lambda _: Sizes.single(size))
             part = self._part(transform, period, self._decay_rate(size) if far else 0.0)
             return Plan(parts=[part], beyond=0.0, singularities=known, work=self._work(1, 0))
-        largest = min(end / (self.server.permanent + 1), self._largest)
-        octaves = self._octaves(grid.octave(largest) + 1, self.least + period / 2)
-        beyond = float(self.server.law.tail(grid.start(octaves.stop)))
+        bounds = self._bounds(period, _OCTAVES_FOR_FAR if far else 0)
+        beyond = float(self.server.law.tail(bounds[-1]))
         if far:
-            # Sizes that miss the window with a probability of 1e-10 are not negligible here.
-            deeper = range(octaves.start - 8, octaves.stop)
-            parts, neglected = self._tilted_parts(deeper, period, beyond)
+            parts, neglected = self._tilted_parts(bounds, period, beyond)
         else:
-            parts, neglected = [self._part(self._over(octaves, lumped=True), period)], 1e-10
-        work = self._work(len(self.server.law.atoms[0]), len(octaves))
+            parts, neglected = [self._part(self._over(bounds, lumped=True), period)], 1e-10
+        work = self._work(len(self.server.law.atoms[0]), len(bounds) - 1)
         return Plan(parts=parts, beyond=beyond, singularities=known, work=work, neglected=neglected)
 
     @cached_property
     def _largest(self) -> float:
         return min(self.server.law.support[1], float(self.server.law.pieces.breaks[-1]))
 
-    def _octaves(self, stop: int, time: float) -> range:
-        """The octaves below `stop`, down to the sizes that are all but sure to finish by `time`."""
-        grid = self.server.grid
-        tops = np.ldexp(grid.start(stop), -np.arange(1, _DEEPEST))
-        matter = (self._conditional.reach(tops) > time) & (tops >= self.server.law.support[0])
-        count = 1 + np.count_nonzero(matter) + (_OCTAVES_FOR_DELAY if self.server.delay_law else 0)
-        return range(stop - int(count), stop)
+    def _bounds(self, period: float, deeper: int) -> Floats:
+        """Octaves of size, from those all but sure to finish before the window to those past it."""
+        server, copies = self.server, self.server.permanent + 1
+        top = min((self.least + HORIZON * period) / copies, self._largest)
+        stop = server.grid.octave(top) + 1
+        tops = np.ldexp(server.grid.start(stop), -np.arange(1, _DEEPEST))
+        late = self._conditional.reach(tops) > self.least + period / 2
+        count = 1 + np.count_nonzero(late & (tops >= server.law.support[0]))
+        count += deeper + (_OCTAVES_FOR_DELAY if server.delay_law else 0)
+        bounds = server.grid.bounds(range(stop - int(count), stop))
+        if self.least > period / 4:
+            # Time is counted from the least size, so near it an octave spans many windows.
+            bounds = np.union1d(bounds, (self.least + period * np.array([0.5, 1.1])) / copies)
+        return np.append(bounds[bounds < top], top)
 
-    def _over(self, octaves: range, *, lumped: bool) -> Transform:
-        """The transform of some octaves, with all that lies below if `lumped` and it matters."""
+    def _over(self, bounds: Floats, *, lumped: bool) -> Transform:
+        """The transform of a span of sizes, with all that lies below if `lumped` and it matters."""
         grid = self.server.grid
         if not (lumped and self.server.delay_law):
-            return self._transform(lambda fineness: grid.rule(octaves, fineness))
-        lump, instant = grid.lump_below(octaves.start), 1 - float(self.server.law.tail(0.0))
-        return self._transform(lambda fineness: grid.rule(octaves, fineness) + lump, instant)
+            return self._transform(lambda fineness: grid.rule(bounds, fineness))
+        lump, instant = grid.lump_below(bounds[0]), 1 - float(self.server.law.tail(0.0))
+        return self._transform(lambda fineness: grid.rule(bounds, fineness) + lump, instant)
 
     def _transform(self, rule: Callable[[Resolution], Sizes], instant: float = 0.0) -> Transform:
         """`instant` is the probability of a size of 0."""
@@ -103,38 +108,32 @@ class BySize(Response):
             self._decay_rates[size] = self._conditional.decay_rate(size)
         return self._decay_rates[size]
 
-    def _tilted_parts(
-        self, octaves: range, period: float, beyond: float
-    ) -> tuple[list[Part], float]:
+    def _tilted_parts(self, bounds: Floats, period: float, beyond: float) -> tuple[list[Part], float]:
         """Give each octave the tilt that suits it, from the top down, until the rest is negligible.
 
         Octaves that gain little from a tilt share one plain part, so that no seam runs through the
         sizes whose response ends near the window.
         """
-        grid, law = self.server.grid, self.server.law
+        grid, masses = self.server.grid, -np.diff(self.server.law.tail(bounds))
         parts: list[Part] = []
-        plain, total, neglected = octaves.stop, beyond, 0.0
-        for octave in reversed(octaves):
-            last = octave == octaves.start
-            nodes = grid.rule(range(octave, octave + 1), Resolution.at(0)).nodes
+        plain, total, neglected = len(masses), beyond, 0.0
+        for index in reversed(range(len(masses))):
+            span, last = bounds[index : index + 2], index == 0
+            nodes = grid.rule(span, Resolution.at(0)).nodes
             if not (len(nodes) or last):
                 continue
-            top = (
-                min(grid.start(octave + 1), self._largest) if grid.continuous or last else nodes[-1]
-            )
-            transform = self._over(range(octave, octave + 1), lumped=last)
-            part = self._part(transform, period, self._decay_rate(top))
+            top = span[1] if grid.continuous or last else nodes[-1]
+            part = self._part(self._over(span, lumped=last), period, self._decay_rate(top))
             if not part.tilt:
-                plain, parts = octave, []
+                plain, parts = index, []
                 continue
-            mass = float(law.tail(grid.start(octave)) - law.tail(grid.start(octave + 1)))
             parts.append(part)
             total += part.bound
             # Smaller jobs are no slower than these, at the window's start too.
-            neglected = part.bound / max(mass, 1e-300) * math.exp(part.tilt * period / 5)
-            if neglected < _NEGLIGIBLE * total:
+            rest = part.bound / max(masses[index], 1e-200) * math.exp(part.tilt * period / 5)
+            if rest < _NEGLIGIBLE * total:
+                neglected = rest
                 break
-        if plain < octaves.stop:
-            merged = self._over(range(plain, octaves.stop), lumped=plain == octaves.start)
-            parts.insert(0, self._part(merged, period))
-        return parts, neglected if neglected < _NEGLIGIBLE * total else 0.0
+        if plain < len(masses):
+            parts.insert(0, self._part(self._over(bounds[plain:], lumped=plain == 0), period))
+        return parts, neglected

@@ -103,9 +103,9 @@ def size_based_moments(conditional: Conditional, order: int, wanted: int) -> Mom
     law, unit, finite = server.law, server.law.typical, _finite_orders(server.law, wanted)
     if not finite:
         return Moments((1.0, *[math.inf] * order), math.inf)
-    octaves = range(_LOWEST_OCTAVE, _top_octave(server, finite))
-    sizes = server.grid.rule(octaves, _RULE, every_atom=server.discipline != "ps")
-    sizes += server.grid.lump_below(_LOWEST_OCTAVE)
+    bounds = server.grid.bounds(range(_LOWEST_OCTAVE, _top_octave(server, finite)))
+    sizes = server.grid.rule(bounds, _RULE, every_atom=server.discipline != "ps")
+    sizes += server.grid.lump_below(bounds[0])
     powers = np.arange(finite + 1)
     slowdowns = series.exponential(conditional.log_series(sizes.nodes, finite))
     slowdowns *= series.moment_factors(finite + 1)

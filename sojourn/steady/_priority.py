@@ -39,7 +39,9 @@ class Priority(Conditional):
         return exponent
 
     def work(self, sizes: int, fineness: Resolution) -> float:
-        return sizes * fineness.terms * 2e-6
+        # A root takes about three transforms, each of which visits the pieces that it resolves.
+        resolved = min(len(self.server.law.pieces.powers), fineness.terms / 8)
+        return sizes * fineness.terms * (1.5e-6 + 1e-7 * resolved)
 
     def reach(self, sizes: Floats) -> Floats:
         # A busy period's tail decays at about (1 − ρ)²/(2λ·E[B²]).

@@ -98,9 +98,9 @@ class ShortestRemaining(Priority):
         return replace(fineness, splits=fineness.splits.bit_length())
 
     def work(self, sizes: int, fineness: Resolution) -> float:
-        law, panels = self.server.law, self._for_panels(sizes, fineness).splits
-        crowded = self.server.grid.continuous or len(law.atoms[0]) > fineness.order * panels
-        return super().work(sizes + crowded * 4 * panels * fineness.order, fineness)
+        nodes = 4 * self._for_panels(sizes, fineness).splits * fineness.order
+        atoms = len(self.server.law.atoms[0])
+        return super().work(sizes + (nodes if self.server.grid.continuous else min(atoms, 2 * nodes)), fineness)
 
     def log_series(self, sizes: Floats, order: int) -> Floats:
         ties, larger, prompt = self._rates(sizes)
