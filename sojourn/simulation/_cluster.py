@@ -3,7 +3,7 @@
 import math
 
 from sojourn._arrays import Floats
-from sojourn._compiled import compiled
+from sojourn._compiled import borrowing, borrowing_inline
 from sojourn.simulation._disciplines import admit, plan, serve, take
 from sojourn.simulation._heap import meld, without_root
 from sojourn.simulation._state import (
@@ -16,11 +16,12 @@ from sojourn.simulation._state import (
     System,
 )
 
+_ROUNDING = 1e-15
 _NOT_IN_USE = 2**30
 """The count of requests that keeps least_connections away from a replica."""
 
 
-@compiled
+@borrowing
 def clear(system: System, active: int) -> None:
     """Empty the system, with `active` replicas in use and no request watched."""
     state = system.state[0]
@@ -28,6 +29,7 @@ def clear(system: System, active: int) -> None:
     state.active, state.turn, state.arrived, state.stay = active, 0, 0, 0.0
     state.present, state.used, state.free, state.leaving = 0, 0, NONE, NONE
     state.watched, state.unfinished, state.sign = 0, 1, 1.0
+    state.only, state.spacing = NONE, 1.0
     for node in system.nodes:
         node.due, node.fewest = math.inf, _NOT_IN_USE
     for index, replica in enumerate(system.replicas):
@@ -36,7 +38,7 @@ def clear(system: System, active: int) -> None:
         _update(system, index)
 
 
-@compiled
+@borrowing
 def copy(system: System, into: System) -> None:
     """Make `into` a copy that can go its own way."""
     into.state[0] = system.state[0]
@@ -48,13 +50,29 @@ def copy(system: System, into: System) -> None:
         into.jobs[index] = system.jobs[index]
 
 
-@compiled
+@borrowing
+def isolate(system: System, index: int, spacing: float) -> None:
+    """Follow one replica alone, which is exact behind a random balancer.
+
+    It then looks at one in `spacing` arrivals, which is at most the number of replicas in use.
+    """
+    system.state[0].only, system.state[0].spacing = index, spacing
+    for node in system.nodes:
+        node.due = math.inf
+
+
+@borrowing_inline
 def route(system: System, choice: float) -> int:
-    """The replica that the balancer picks. `choice` is uniform on [0, 1)."""
+    """The replica that the balancer picks; NONE for one that is not followed.
+
+    `choice` is uniform on [0, 1).
+    """
     state = system.state[0]
     active: int = state.active
     if active == 1:
         return 0
+    if state.only != NONE:
+        return int(state.only) if choice * active < state.spacing else NONE
     if state.balancer == ROUND_ROBIN:
         index: int = state.turn % active
         state.turn = index + 1
@@ -68,7 +86,7 @@ def route(system: System, choice: float) -> int:
     return second if system.replicas[second].present < system.replicas[first].present else first
 
 
-@compiled
+@borrowing_inline
 def arrive(system: System, index: int, time: float, size: float, attained: float) -> None:
     """Give replica `index` a job with `size` left. The system is settled up to `time`."""
     state, replica, jobs = system.state[0], system.replicas[index], system.jobs
@@ -82,7 +100,7 @@ def arrive(system: System, index: int, time: float, size: float, attained: float
     new.child = new.next = NONE
     state.arrived += 1
     replica.present += 1
-    if replica.admitted < state.pool:
+    if replica.present <= state.pool and replica.first_waiting == NONE:
         admit(state, replica, jobs, job)
     elif replica.first_waiting == NONE:
         replica.first_waiting = replica.last_waiting = job
@@ -92,7 +110,7 @@ def arrive(system: System, index: int, time: float, size: float, attained: float
     _update(system, index)
 
 
-@compiled
+@borrowing_inline
 def settle(system: System, time: float, responses: Floats) -> None:
     """Carry out the events up to `time`, and at it, or until no watched request is left."""
     state, jobs, root = system.state[0], system.jobs, system.nodes[1]
@@ -108,7 +126,7 @@ def settle(system: System, time: float, responses: Floats) -> None:
         _release(state, jobs, job)
 
 
-@compiled
+@borrowing
 def resize(system: System, active: int, responses: Floats) -> None:
     """Add empty replicas, or remove the newest.
 
@@ -128,28 +146,36 @@ def resize(system: System, active: int, responses: Floats) -> None:
         _update(system, index)
 
 
-@compiled
+@borrowing_inline
 def _next_event(state: Record, replica: Record, jobs: Records, responses: Floats) -> int:
     """Take a replica through its next event. Gives the job that finishes, or NONE."""
     serve(state, replica, jobs, replica.wait)
     job = take(state, replica, jobs)
-    if job == NONE:
-        return job
-    replica.present -= 1
-    state.effort += 1
-    place = jobs[job].order - state.first_watched
-    if 0 <= place < state.watched:
-        # A size below the clock's resolution would otherwise give a response of 0.
-        responses[place] = state.sign * max(replica.now - jobs[job].arrival, jobs[job].size)
-        state.unfinished -= 1
-    waiting = replica.first_waiting
-    if waiting != NONE:
-        replica.first_waiting = jobs[waiting].next
-        admit(state, replica, jobs, waiting)
+    if job != NONE:
+        replica.present -= 1
+        state.effort += 1
+        place = jobs[job].order - state.first_watched
+        if 0 <= place < state.watched:
+            # A size below the clock's resolution would otherwise give a response of 0.
+            responses[place] = state.sign * max(replica.now - jobs[job].arrival, jobs[job].size)
+            state.unfinished -= 1
+    if replica.first_waiting != NONE:
+        _fill_pool(state, replica, jobs)
     return job
 
 
-@compiled
+@borrowing_inline
+def _fill_pool(state: Record, replica: Record, jobs: Records) -> None:
+    """Admit waiting jobs, but not before all that finish now have: they would be preempted."""
+    plan(state, replica, jobs)
+    if replica.wait > state.slack + _ROUNDING * replica.now:
+        while replica.first_waiting != NONE and replica.admitted < state.pool:
+            job = replica.first_waiting
+            replica.first_waiting = jobs[job].next
+            admit(state, replica, jobs, job)
+
+
+@borrowing_inline
 def _update(system: System, index: int) -> None:
     """Plan a replica's next event, and carry its figures up the tree."""
     state, replica, nodes = system.state[0], system.replicas[index], system.nodes
@@ -168,7 +194,7 @@ def _update(system: System, index: int) -> None:
             node.ties = left.ties * (left.fewest == fewest) + right.ties * (right.fewest == fewest)
 
 
-@compiled
+@borrowing_inline
 def _least_connected(nodes: Records, choice: float) -> int:
     """One of the replicas with the fewest requests, all equally likely."""
     place, rank, leaves = 1, int(choice * nodes[1].ties), len(nodes) // 2
@@ -180,7 +206,7 @@ def _least_connected(nodes: Records, choice: float) -> int:
     return place - leaves
 
 
-@compiled
+@borrowing_inline
 def _allocate(state: Record, jobs: Records) -> int:
     state.present += 1
     job: int = state.free
@@ -192,7 +218,7 @@ def _allocate(state: Record, jobs: Records) -> int:
     return job
 
 
-@compiled
+@borrowing_inline
 def _release(state: Record, jobs: Records, job: int) -> None:
     state.present -= 1
     jobs[job].next, state.free = state.free, job

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sojourn._arrays import Floats
-from sojourn._compiled import compiled
+from sojourn._compiled import borrowing, borrowing_inline
 from sojourn._schedules import Linear, Piecewise, Schedule
 
 START, LEVEL, SLOPE, AREA = range(4)
@@ -29,12 +29,12 @@ def curve(schedule: Schedule) -> Floats:
     return np.vstack([pieces, np.array(last, dtype=float)])
 
 
-@compiled
+@borrowing_inline
 def is_constant(rows: Floats) -> bool:
     return len(rows) == 2 and rows[0, SLOPE] == 0
 
 
-@compiled
+@borrowing
 def locate(rows: Floats, column: int, target: float) -> tuple[float, int, float]:
     """Where a time (START) or an integral (AREA) lies: whole periods, the piece, and the rest."""
     cycles, whole = 0.0, rows[-1, column]
@@ -51,7 +51,7 @@ def locate(rows: Floats, column: int, target: float) -> tuple[float, int, float]
     return cycles, low, max(0.0, target - rows[low, column])
 
 
-@compiled
+@borrowing_inline
 def value(rows: Floats, time: float) -> float:
     if is_constant(rows):
         return float(rows[0, LEVEL])
@@ -59,7 +59,7 @@ def value(rows: Floats, time: float) -> float:
     return float(rows[piece, LEVEL] + rows[piece, SLOPE] * into)
 
 
-@compiled
+@borrowing_inline
 def integral(rows: Floats, time: float) -> float:
     """The integral from 0 to `time`."""
     if is_constant(rows):
@@ -69,7 +69,7 @@ def integral(rows: Floats, time: float) -> float:
     return float(area + cycles * rows[-1, AREA] if cycles else area)
 
 
-@compiled
+@borrowing
 def time_of(rows: Floats, area: float) -> float:
     """When the integral passes `area`; inf if it never does."""
     if is_constant(rows):
@@ -83,7 +83,7 @@ def time_of(rows: Floats, area: float) -> float:
     return float(time + cycles * rows[-1, START] if cycles else time)
 
 
-@compiled
+@borrowing
 def duration(rows: Floats, start: float, area: float) -> float:
     """How long the integral from `start` takes to reach `area`."""
     if is_constant(rows) or area == 0:

@@ -9,12 +9,12 @@ an event. FB and SRPT also walk along the running jobs: O(log n + cores).
 
 import math
 
-from sojourn._compiled import compiled
+from sojourn._compiled import borrowing, borrowing_inline
 from sojourn.simulation._heap import meld, without_root
 from sojourn.simulation._state import LEAST_ATTAINED, NONE, SHARING, Record, Records
 
 
-@compiled
+@borrowing_inline
 def admit(state: Record, replica: Record, jobs: Records, job: int) -> None:
     """Let a job into the pool."""
     replica.admitted += 1
@@ -27,7 +27,7 @@ def admit(state: Record, replica: Record, jobs: Records, job: int) -> None:
         _admit_srpt(state, replica, jobs, job)
 
 
-@compiled
+@borrowing_inline
 def plan(state: Record, replica: Record, jobs: Records) -> None:
     """Set `replica.wait`, the time to its next event."""
     if replica.admitted == 0:
@@ -42,7 +42,7 @@ def plan(state: Record, replica: Record, jobs: Records) -> None:
         replica.wait = max(0.0, jobs[replica.serving].key)
 
 
-@compiled
+@borrowing_inline
 def serve(state: Record, replica: Record, jobs: Records, time: float) -> None:
     """Move the replica's clock on by `time`."""
     replica.now += time
@@ -60,7 +60,7 @@ def serve(state: Record, replica: Record, jobs: Records, time: float) -> None:
             job = jobs[job].next
 
 
-@compiled
+@borrowing_inline
 def take(state: Record, replica: Record, jobs: Records) -> int:
     """Carry out the event that is due. Gives the job that finishes, or NONE."""
     job: int = replica.serving
@@ -76,7 +76,7 @@ def take(state: Record, replica: Record, jobs: Records) -> int:
     return job
 
 
-@compiled
+@borrowing_inline
 def _follow(replica: Record, jobs: Records, before: int, job: int) -> None:
     """Make `job` the one after `before` in the serving list, or its first."""
     if before == NONE:
@@ -85,7 +85,7 @@ def _follow(replica: Record, jobs: Records, before: int, job: int) -> None:
         jobs[before].next = job
 
 
-@compiled
+@borrowing_inline
 def _before(replica: Record, jobs: Records, job: int) -> int:
     """The one before `job` in the serving list. The last one is before NONE."""
     before, after = NONE, replica.serving
@@ -98,13 +98,13 @@ def _before(replica: Record, jobs: Records, job: int) -> int:
 # fields. Groups are listed from the least served up, and take cores in that order.
 
 
-@compiled
+@borrowing_inline
 def _group_rate(group: Record, free_cores: int) -> float:
     rate: float = min(1.0, max(free_cores, 0) / group.members)
     return rate
 
 
-@compiled
+@borrowing
 def _admit_fb(replica: Record, jobs: Records, job: int) -> None:
     new = jobs[job]
     before, after = NONE, replica.serving
@@ -114,7 +114,7 @@ def _admit_fb(replica: Record, jobs: Records, job: int) -> None:
     _follow(replica, jobs, before, job)
 
 
-@compiled
+@borrowing
 def _plan_fb(state: Record, replica: Record, jobs: Records) -> None:
     soonest, head, free = math.inf, replica.serving, state.cores
     while head != NONE and free > 0:
@@ -133,7 +133,7 @@ def _plan_fb(state: Record, replica: Record, jobs: Records) -> None:
     replica.wait = max(0.0, soonest)
 
 
-@compiled
+@borrowing
 def _take_fb(replica: Record, jobs: Records) -> int:
     head: int = replica.group
     group, before = jobs[head], _before(replica, jobs, head)
@@ -153,7 +153,7 @@ def _take_fb(replica: Record, jobs: Records) -> int:
 # SRPT. A key is the work left. Running jobs are listed from the least up; the rest are parked.
 
 
-@compiled
+@borrowing
 def _admit_srpt(state: Record, replica: Record, jobs: Records, job: int) -> None:
     new = jobs[job]
     before, after = NONE, replica.serving
@@ -169,7 +169,7 @@ def _admit_srpt(state: Record, replica: Record, jobs: Records, job: int) -> None
         replica.parked = meld(jobs, replica.parked, last)
 
 
-@compiled
+@borrowing
 def _take_srpt(replica: Record, jobs: Records) -> None:
     replica.serving = jobs[replica.serving].next
     resumed = replica.parked

@@ -8,10 +8,10 @@ import math
 from typing import NamedTuple
 
 from sojourn._arrays import Floats, Ints
-from sojourn._compiled import compiled
+from sojourn._compiled import borrowing, borrowing_inline
 from sojourn.simulation._cluster import arrive, clear, resize, route, settle
 from sojourn.simulation._curves import LEVEL, START, integral, locate, time_of, value
-from sojourn.simulation._state import System
+from sojourn.simulation._state import NONE, System
 
 
 class Timeline(NamedTuple):
@@ -47,7 +47,7 @@ class Draws(NamedTuple):
     used: Ints
 
 
-@compiled
+@borrowing
 def restart(system: System, timeline: Timeline, time: float, phase: float, start: Floats) -> None:
     """Begin at `time`, with the rows (size left, service had) of `start` dealt out in turn."""
     state = system.state[0]
@@ -62,7 +62,7 @@ def restart(system: System, timeline: Timeline, time: float, phase: float, start
     state.next_arrival = time
 
 
-@compiled
+@borrowing_inline
 def await_arrival(system: System, timeline: Timeline, intensity: float) -> None:
     """Set the next arrival for when the expected number of arrivals reaches `intensity`."""
     state = system.state[0]
@@ -70,7 +70,7 @@ def await_arrival(system: System, timeline: Timeline, intensity: float) -> None:
     state.next_arrival = time_of(timeline.arrivals, intensity) - state.phase
 
 
-@compiled
+@borrowing
 def _await_change(system: System, timeline: Timeline, change: int) -> None:
     state, rows = system.state[0], timeline.replicas
     cycles, step = divmod(change, len(rows) - 1)
@@ -78,7 +78,7 @@ def _await_change(system: System, timeline: Timeline, change: int) -> None:
     state.next_change = rows[step, START] + (cycles * rows[-1, START] if cycles else 0.0)
 
 
-@compiled
+@borrowing_inline
 def advance(system: System, timeline: Timeline, time: float, responses: Floats) -> float:
     """Carry out departures and changes of replicas up to `time`. Gives the work clock then."""
     state, rows = system.state[0], timeline.replicas
@@ -91,7 +91,7 @@ def advance(system: System, timeline: Timeline, time: float, responses: Floats) 
     return work
 
 
-@compiled
+@borrowing
 def run(
     system: System, timeline: Timeline, draws: Draws, responses: Floats, until: float, limit: int
 ) -> bool:
@@ -107,14 +107,15 @@ def run(
         draws.used[0] = draw + 1
         choice, kept = draws.choices[draw], value(timeline.kept, time)
         work = advance(system, timeline, time, responses)
-        if choice < kept and state.unfinished > 0:
+        index = route(system, choice / kept) if choice < kept else NONE
+        if index != NONE and state.unfinished > 0:
             size = draws.sizes[draw] * value(timeline.sizes, time + state.phase)
-            arrive(system, route(system, choice / kept), work, size, 0.0)
-        await_arrival(system, timeline, state.intensity + draws.gaps[draw])
+            arrive(system, index, work, size, 0.0)
+        await_arrival(system, timeline, state.intensity + state.spacing * draws.gaps[draw])
     return True
 
 
-@compiled
+@borrowing
 def finish(system: System, responses: Floats, cut_short: bool) -> None:
     """Let the watched requests leave with no more arrivals.
 
@@ -124,7 +125,7 @@ def finish(system: System, responses: Floats, cut_short: bool) -> None:
     settle(system, math.inf, responses)
 
 
-@compiled
+@borrowing
 def feed(system: System, times: Floats, sizes: Floats, choices: Floats, responses: Floats) -> None:
     """Feed given arrivals, at rising `times` on the work clock."""
     for job in range(len(times)):

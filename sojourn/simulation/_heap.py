@@ -4,11 +4,11 @@ Two heaps meld in O(1), as FB needs, and a pop takes O(log n) amortised (Fredman
 Sleator and Tarjan 1986). A heap is the index of its root, so all replicas share one array.
 """
 
-from sojourn._compiled import compiled
+from sojourn._compiled import borrowing_inline
 from sojourn.simulation._state import NONE, Records
 
 
-@compiled
+@borrowing_inline
 def _link(jobs: Records, one: int, other: int) -> int:
     first, second = jobs[one], jobs[other]
     # Bitwise operators spare a branch that the processor cannot predict.
@@ -20,13 +20,13 @@ def _link(jobs: Records, one: int, other: int) -> int:
     return root
 
 
-@compiled
+@borrowing_inline
 def meld(jobs: Records, heap: int, other: int) -> int:
     """The union of two heaps, of which the first may be empty."""
     return other if heap == NONE else _link(jobs, heap, other)
 
 
-@compiled
+@borrowing_inline
 def without_root(jobs: Records, heap: int) -> int:
     """What is left of a heap when its root, now a heap of one, is taken out."""
     child: int = jobs[heap].child

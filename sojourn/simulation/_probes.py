@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._arrays import Floats
-from sojourn._compiled import compiled
-from sojourn.simulation._cluster import arrive, copy, route, settle
+from sojourn._compiled import borrowing, borrowing_inline
+from sojourn.simulation._cluster import arrive, copy, isolate, route, settle
 from sojourn.simulation._curves import duration, integral, time_of, value
 from sojourn.simulation._drive import Draws, Timeline, advance, await_arrival, finish, restart, run
-from sojourn.simulation._state import NONE, UNLIMITED, Record, Records, System
+from sojourn.simulation._state import NONE, RANDOM, UNLIMITED, Record, Records, System
 
 STOP = np.dtype(
     [
@@ -30,6 +30,7 @@ PROBE = np.dtype(
         ("paced", "?"),  # whether it is served at `speed` while the others follow `work`
         ("patience", "f8"),  # arrivals to wait for, as a multiple of the requests present
         ("least_patience", "i8"),  # and at least this many
+        ("fewest_replicas", "f8"),  # that are ever in use
         ("done", "i8"),  # probes finished
         ("stage", "i8"),
         ("time", "f8"),  # when the tagged request arrived
@@ -43,7 +44,7 @@ PROBE = np.dtype(
 _STARTING, _APPROACHING, _FOLLOWING = range(3)
 _EFFORT_PER_CALL = 100_000
 # Copying this many records takes about as long as simulating one request.
-_COPIES_PER_REQUEST = 30
+COPIES_PER_REQUEST = 30
 
 
 class Probes(NamedTuple):
@@ -63,7 +64,7 @@ class Probes(NamedTuple):
     present: Floats
 
 
-@compiled
+@borrowing
 def run_probes(
     system: System, fork: System, timeline: Timeline, draws: Draws, probes: Probes
 ) -> bool:
@@ -98,7 +99,7 @@ def run_probes(
     return True
 
 
-@compiled
+@borrowing
 def _tag(
     system: System, fork: System, timeline: Timeline, draws: Draws, probe: Record, response: Floats
 ) -> None:
@@ -107,19 +108,21 @@ def _tag(
     copy(system, fork)
     state, draw = fork.state[0], draws.used[0]
     draws.used[0] = draw + 1
-    state.effort = (state.used + len(fork.nodes)) // _COPIES_PER_REQUEST + 1
+    state.effort = (state.used + len(fork.nodes)) // COPIES_PER_REQUEST + 1
     state.first_watched, state.watched, state.unfinished = state.arrived, 1, 1
     size = probe.size
     if math.isnan(size):
         size = draws.sizes[draw] * value(timeline.sizes, probe.time + state.phase)
     probe.replica, probe.left, probe.clock = route(fork, draws.choices[draw]), size, probe.time
+    if state.balancer == RANDOM and state.active > 1:
+        isolate(fork, probe.replica, probe.fewest_replicas)
     arrive(fork, probe.replica, work, math.inf if probe.paced else size, 0.0)
     probe.limit = state.arrived + probe.least_patience + int(probe.patience * state.present)
     intensity = integral(timeline.arrivals, probe.time + state.phase)
-    await_arrival(fork, timeline, intensity + draws.gaps[draw])
+    await_arrival(fork, timeline, intensity + state.spacing * draws.gaps[draw])
 
 
-@compiled
+@borrowing_inline
 def _follow(
     fork: System, timeline: Timeline, draws: Draws, probe: Record, response: Floats
 ) -> bool:
@@ -134,7 +137,7 @@ def _follow(
     return True
 
 
-@compiled
+@borrowing
 def _follow_paced(
     fork: System, timeline: Timeline, draws: Draws, probe: Record, response: Floats
 ) -> bool:

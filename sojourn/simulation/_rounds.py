@@ -1,9 +1,8 @@
 """Running independent batches, round after round, until the estimates are good enough."""
 
-import io
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,18 +50,13 @@ class Batch:
     effort: float
 
     def to_bytes(self) -> bytes:
-        buffer = io.BytesIO()
-        for sample in (self.responses, self.jobs):
-            for field in fields(Sample):
-                np.save(buffer, getattr(sample, field.name))
-        np.save(buffer, self.effort)
-        return buffer.getvalue()
+        return np.concatenate([[self.effort], self.responses.flat(), self.jobs.flat()]).tobytes()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Batch":
-        buffer = io.BytesIO(data)
-        responses, jobs = (Sample(*(np.load(buffer) for _ in fields(Sample))) for _ in range(2))
-        return cls(responses, jobs, float(np.load(buffer)))
+        numbers = np.frombuffer(data)
+        responses, rest = Sample.read(numbers[1:])
+        return cls(responses, Sample.read(rest)[0], float(numbers[0]))
 
 
 def in_parts(count: int, part: Callable[[], Batch], rng: np.random.Generator) -> Batch:

@@ -38,6 +38,19 @@ class Sample:
         """Observations in each row."""
         return round(self.weights.sum())
 
+    def flat(self) -> Floats:
+        """All of it as one list of numbers, led by its sizes."""
+        sizes = [*self.values.shape, self.powers.shape[1], self.above.shape[1]]
+        return np.concatenate([sizes, *vars(self).values()], axis=None)
+
+    @classmethod
+    def read(cls, numbers: Floats) -> tuple["Sample", Floats]:
+        """The Sample with which `numbers` begins, and the numbers after it."""
+        rows, kept, orders, thresholds = map(int, numbers[:4])
+        shapes = [(rows, kept), (kept,), (rows, orders), (rows, thresholds), (rows,), (rows,)]
+        *parts, rest = np.split(numbers[4:], np.cumsum([math.prod(each) for each in shapes]))
+        return cls(*map(np.reshape, parts, shapes)), rest
+
 
 def summarise(observations: Floats, question: Question, rng: np.random.Generator) -> Sample:
     """The Sample of a matrix, which is overwritten. Negative entries were cut short."""
@@ -99,6 +112,7 @@ def _strata(count: int, rows: int, rng: np.random.Generator) -> tuple[Floats, Fl
     proportion to √(p(1 − p)), like the noise of the pth quantile, so the extremes are all kept.
     """
     angles = np.linspace(0, math.pi / 2, _kept(count) + 1)
-    edges = np.unique(np.rint(count * np.sin(angles) ** 2).astype(np.int64))
+    edges = np.rint(count * np.sin(angles) ** 2).astype(np.int64)
     widths = np.diff(edges)
-    return widths.astype(float), edges[:-1] + (rng.random((rows, len(widths))) * widths).astype(int)
+    firsts, widths = edges[:-1][widths > 0], widths[widths > 0]
+    return widths.astype(float), firsts + (rng.random((rows, len(widths))) * widths).astype(int)

@@ -84,6 +84,7 @@ STATE = np.dtype(
         ("permanent", "i8"),
         ("slack", "f8"),  # times closer than this differ by rounding alone
         ("active", "i8"),  # replicas 0 to active - 1 take requests
+        ("only", "i8"),  # the one replica that is followed; NONE follows all
         ("turn", "i8"),  # round robin's next replica
         ("present", "i8"),  # jobs that hold a record
         ("used", "i8"),  # records below this have been handed out
@@ -98,6 +99,7 @@ STATE = np.dtype(
         ("effort", "i8"),  # requests finished or copied, a measure of computing time
         ("phase", "f8"),  # where in its cycle `variation` was at time 0
         ("intensity", "f8"),  # expected arrivals up to the next one
+        ("spacing", "f8"),  # one in this many arrivals is looked at
         ("next_arrival", "f8"),  # in seconds
         ("change", "i8"),  # the next step of the replica schedule
         ("next_change", "f8"),  # in seconds

@@ -8,6 +8,7 @@ import numpy as np
 from sojourn._arrays import Floats
 from sojourn._progress import report
 from sojourn._queue import Servers
+from sojourn.simulation._curves import LEVEL
 from sojourn.simulation._drive import Timeline
 from sojourn.simulation._probes import PROBE, Probes, run_probes
 from sojourn.simulation._source import BLOCK, Source
@@ -41,6 +42,7 @@ class Tagger:
         probe["size"], probe["paced"] = math.nan if self.size is None else self.size, self.paced
         probe["least_patience"] = self.patience
         probe["patience"] = _PATIENCE_PER_JOB if self.patience else 0
+        probe["fewest_replicas"] = self.timeline.replicas[:-1, LEVEL].min()
         total = len(starts) * len(self.stops)
         probes = Probes(probe, self.stops, starts, phases, np.empty(total), np.empty(total))
         fork, spare, done = new_system(self.servers), BLOCK + starts.shape[1], False

@@ -10,7 +10,7 @@ from sojourn._errors import TooMuchWorkError
 from sojourn._question import Question
 from sojourn.simulation._estimates import Estimate, Pool
 from sojourn.simulation._initial import draw_initial_jobs
-from sojourn.simulation._probes import STOP
+from sojourn.simulation._probes import COPIES_PER_REQUEST, STOP
 from sojourn.simulation._rounds import (
     BATCHES,
     BUDGET,
@@ -169,7 +169,9 @@ class _Simulator:
             followed += (
                 np.minimum(3 * ahead, self.patience) if self.final_load < 1 else self.patience / 4
             )
-        return float(np.sum(2 + followed + (present + 2 * queue.replicas) / 30))
+        if queue.balancer == "random":
+            followed /= case.replicas(self.times)
+        return float(np.sum(2 + followed + (present + 2 * queue.replicas) / COPIES_PER_REQUEST))
 
     @cached_property
     def experiment(self) -> Experiment:
