@@ -10,6 +10,7 @@ from sojourn._methods import Rule, choose
 from sojourn._question import Question
 from sojourn._queue import Queue
 from sojourn.simulation import _transient as simulation
+from sojourn.transient import inversion
 from sojourn.transient._case import (
     MAX_PMF_ENTRIES,
     Case,
@@ -30,6 +31,13 @@ METHODS: list[Rule[Case, Transient]] = [
         applies=chain.applies,
         solve=chain.solve,
         cost=chain_cost.cost,
+    ),
+    Rule(
+        method="inversion",
+        serves=inversion.SERVES,
+        applies=inversion.inversion_applies,
+        solve=inversion.solve_by_inversion,
+        cost=inversion.inversion_cost,
     ),
     Rule(
         method="simulation",
@@ -76,7 +84,12 @@ def solve_case(case: Case, times: Sequence[float]) -> Transient:
     points = tuple(by_time[time] for time in times)
     given = {notice.code for notice in result.warnings}
     further = [each for each in _notices(result, points, longest) if each.code not in given]
-    return replace(result, points=points, warnings=(*result.warnings, *further))
+    return replace(
+        result,
+        points=points,
+        relaxation_time=inversion.relaxation_time(case.queue) if case.unchanging else None,
+        warnings=(*result.warnings, *further),
+    )
 
 
 def case_cost(case: Case) -> float:
