@@ -14,12 +14,13 @@ from starlette.exceptions import HTTPException
 from service.access import needs_key
 from service.backend import Backend
 from service.problems import ProblemError, documented, response_for
-from service.routes import jobs, operations, questions
+from service.routes import calibrations, jobs, operations, questions
 from sojourn._errors import SojournError
 from workers.jobs import QueueFullError
 
 _API_ROUTERS = [
     questions.router,
+    calibrations.router,
     jobs.router,
 ]
 """Everything under /v1."""

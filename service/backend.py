@@ -17,10 +17,11 @@ from service.bodies import Room
 from service.inline import Inline
 from service.problems import unavailable
 from service.settings import Settings
+from service.uploads import MAX_ARRIVING_BYTES
 from workers.cache import RecentAnswers, SharedAnswers
 from workers.connections import connect_async
 from workers.engine import warm_kernels
-from workers.jobs import MAX_QUEUED_BYTES, Jobs
+from workers.jobs import Jobs
 
 MAX_WARMING_WAIT = 60
 
@@ -39,7 +40,7 @@ class Backend:
         self.answers = SharedAnswers(self.cache)
         self.recent = RecentAnswers()
         self.inline = Inline()
-        self.uploads = Room(MAX_QUEUED_BYTES)
+        self.uploads = Room(MAX_ARRIVING_BYTES)
         self.access_log = AccessLog()
         self.warm = asyncio.Event()
         self.closing = math.inf

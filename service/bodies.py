@@ -12,14 +12,17 @@ from schemas.problems import problem
 from service.problems import ProblemError, bad_request, busy, too_large
 
 MAX_BODY_BYTES = 64 << 20
-MAX_HELD_BYTES = 256 << 20
+MAX_HELD_BYTES = 512 << 20
 MAX_DEPTH = 64
 MAX_VALUES = 2_500_000
+MAX_STRINGS = 200_000
 MAX_CONTAINERS = 50_000
 MAX_SILENCE = 30
 SMALL_BODY = 16 << 10
 """A body up to this size is cheap to check and parse, and is never refused for lack of room."""
 
+# A parsed number is a Python float and its slot in a list; then it is copied to an array.
+_BYTES_A_VALUE = 40
 _GZIP_FORMAT = zlib.MAX_WBITS | 16
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_CHANGE = {**dict.fromkeys(b"[{", 1), **dict.fromkeys(b"]}", -1)}
@@ -106,14 +109,13 @@ async def read_json(receive: Receive, headers: Mapping[bytes, bytes], share: Sha
         share.hold(size)
     body = b"".join(parts)
     if size <= SMALL_BODY and not gzipped:
-        _check_shape(body)
+        _check_brackets(body)
         return body
     parts.clear()
     async with share.room.one_at_a_time:
         if gzipped:
             body = await asyncio.to_thread(_gunzip, body)
-            share.hold(len(body))
-        await asyncio.to_thread(_check_shape, body)
+        share.hold(await asyncio.to_thread(_parsed_size, body))
     return body
 
 
@@ -130,10 +132,18 @@ def _gunzip(packed: bytes) -> bytes:
     return body
 
 
-def _check_shape(body: bytes) -> None:
-    """Parsed JSON takes far more memory than its text, so count its punctuation first."""
-    if len(body) > MAX_VALUES and body.count(b",") >= MAX_VALUES:
+def _parsed_size(body: bytes) -> int:
+    """Parsed JSON takes far more memory than its text, so judge it by its punctuation first."""
+    values = body.count(b",") + 1
+    if values > MAX_VALUES:
         raise too_large(f"The body has over {MAX_VALUES:,} values. Send less at a time.")
+    if body.count(b'"') > 2 * MAX_STRINGS:
+        raise too_large(f"The body has over {MAX_STRINGS:,} strings. Send numbers without quotes.")
+    _check_brackets(body)
+    return len(body) + _BYTES_A_VALUE * values
+
+
+def _check_brackets(body: bytes) -> None:
     brackets = body.translate(None, _NOT_BRACKETS)
     if len(brackets) <= MAX_DEPTH:
         return

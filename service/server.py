@@ -8,11 +8,14 @@ from collections.abc import Callable
 from types import FrameType
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from service.app import create_app
 from service.backend import Backend
 from service.gate import Gate
 from service.settings import Settings
+
+MAX_HEAD_BYTES = 64 << 10
 
 # How long a computing thread may keep the event loop from the interpreter lock; 5 ms by default.
 _SWITCH_SECONDS = 0.001
@@ -23,6 +26,26 @@ _LAST_WORDS_SECONDS = 3
 _READY_POLL = 0.1
 
 
+class _Protocol(HttpToolsProtocol):
+    """Uvicorn's fast parser, which by itself would buffer a request's headers without end."""
+
+    _unparsed = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._unparsed += len(data)
+        super().data_received(data)
+        if self._unparsed > MAX_HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"The headers are over {MAX_HEAD_BYTES >> 10} KiB.")
+
+    def on_headers_complete(self) -> None:
+        self._unparsed = 0
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._unparsed = 0
+        super().on_body(body)
+
+
 class _Server(uvicorn.Server):
     def __init__(
         self, backend: Backend, on_ready: Callable[[], None], on_drain: Callable[[], None]
@@ -31,6 +54,7 @@ class _Server(uvicorn.Server):
         app.state.backend = backend
         config = uvicorn.Config(
             Gate(app, backend),
+            http=_Protocol,
             lifespan="on",
             ws="none",
             log_config=None,

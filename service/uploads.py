@@ -19,6 +19,8 @@ UPLOAD_PATH = "/v1/calibrations"
 MAX_UPLOAD_BYTES = 4 << 30
 MAX_STORED_BYTES = 512 << 20
 """For one upload, once compressed."""
+MAX_ARRIVING_BYTES = 1 << 30
+"""For all the uploads under way, once compressed."""
 
 
 @dataclass(frozen=True)

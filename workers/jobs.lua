@@ -11,8 +11,11 @@ local RUNNING = 'sojourn:running'          -- sorted set: id by the end of its l
 local SPLIT = 'sojourn:split'              -- set: running jobs that have chunks to spare
 local WORKERS = 'sojourn:workers'          -- sorted set: name by the end of its lease
 local OUTCOMES = 'sojourn:outcomes'        -- hash: "kind status" to a count
-local INPUT_BYTES = 'sojourn:input-bytes'  -- the size of all inputs
+local BYTES = 'sojourn:bytes'              -- the size of all inputs and kept records
+local KEPT = 'sojourn:kept'                -- sorted set: "size id" by time of expiry
 local MESSAGES = 'sojourn:celery'          -- list: Celery's queue
+
+local RECORD_BYTES = 1000  -- about what a record takes besides its result
 
 local call = redis.call
 local clock = call('TIME')
@@ -61,10 +64,12 @@ end
 -- Only a success stays shared, so a failure is never served to a later request.
 local function close(id, status)
   local keep = field(id, 'keep')
+  local size = RECORD_BYTES + call('HSTRLEN', record(id), 'result')
   unlist(id)
   call('HSET', record(id), 'status', status)
   call('UNLINK', input(id), tickets(id))
-  call('INCRBY', INPUT_BYTES, 0 - field(id, 'size'))
+  call('INCRBY', BYTES, size - field(id, 'size'))
+  call('ZADD', KEPT, now + keep, size .. ' ' .. id)
   call('HINCRBY', OUTCOMES, field(id, 'kind') .. ' ' .. status, 1)
   if status ~= 'succeeded' then
     unshare(id)
@@ -94,12 +99,12 @@ function steps.submit(key, ticket, id, staged, size, most_jobs, most_bytes, ...)
   local equal = steps.join(key, ticket)
   if equal then return equal end
   if call('ZCARD', WAITING) >= tonumber(most_jobs)
-      or (call('GET', INPUT_BYTES) or 0) + size > tonumber(most_bytes) then
+      or (call('GET', BYTES) or 0) + size > tonumber(most_bytes) then
     return false
   end
   call('RENAME', staged, input(id))
   call('PERSIST', input(id))
-  call('INCRBY', INPUT_BYTES, size)
+  call('INCRBY', BYTES, size)
   call('HSET', record(id), 'format', 1, 'id', id, 'key', key, 'size', size, 'created', now,
     'progress', 0, 'tries', 0, ...)
   call('SET', shared(id), id)
@@ -129,6 +134,10 @@ function steps.sweep(most_tries, problem)
       close(id, 'failed')
     end
   end
+  for _, expired in ipairs(call('ZRANGEBYSCORE', KEPT, '-inf', now)) do
+    call('DECRBY', BYTES, string.match(expired, '%d+'))
+  end
+  call('ZREMRANGEBYSCORE', KEPT, '-inf', now)
   call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
   return call('ZCARD', WAITING) - call('LLEN', MESSAGES)
 end

@@ -18,7 +18,8 @@ from workers.records import JOB_STEPS, JobRecord
 from workers.settings import WorkerSettings
 
 MAX_TRIES = 3
-MAX_QUEUED_BYTES = 1 << 30
+MAX_JOB_BYTES = 2 << 30
+"""For the inputs of open jobs and the results that are kept, together."""
 _ID_BYTES = 16
 _SWEEP_PAUSE = 1.0
 # After an outage every lease looks lapsed. Live workers get this long to renew theirs.
@@ -35,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 class QueueFullError(Exception):
-    """Too many jobs, or too many bytes of input, are waiting."""
+    """Too many jobs are waiting, or inputs and results fill their share of Redis."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Jobs:
         }
         record = await self._step(
             "submit",
-            *(key, ticket, job_id, staged.name, staged.stored_bytes, self._most, MAX_QUEUED_BYTES),
+            *(key, ticket, job_id, staged.name, staged.stored_bytes, self._most, MAX_JOB_BYTES),
             *(item for pair in fields.items() for item in pair),
         )
         if not record:
@@ -142,5 +143,5 @@ class Jobs:
         if missing > 0:
             await asyncio.wrap_future(self._publisher.submit(wake_workers, self._celery, missing))
 
-    async def _step(self, *arguments: str | bytes | int | object) -> Any:
+    async def _step(self, *arguments: object) -> Any:
         return await self._script(args=arguments)  # type: ignore[arg-type]
