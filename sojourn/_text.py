@@ -39,6 +39,7 @@ _NOT_TEXT = {
     b"%PDF": "a PDF document",
     _GZIP: "gzipped twice",
 }
+_ASIDES = ("```", "// ")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}m")
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a]")
 
@@ -83,7 +84,7 @@ class Text:
         return chain([self.head], self._rest)
 
     def lines(self) -> Iterator[str]:
-        """The lines that are not blank, without line ends or Markdown code fences."""
+        """The lines that are not blank, without line ends, code fences or // comments."""
         unfinished = ""
         for block in chain(self.blocks(), ["\n"]):
             *lines, unfinished = (unfinished + block).split("\n")
@@ -91,7 +92,7 @@ class Text:
                 raise TooLargeError(
                     f"A line is longer than {MAX_LINE:,} characters. Give one record a line."
                 )
-            yield from [line for line in lines if line.strip() and not line.startswith("```")]
+            yield from [line for line in lines if line.strip() and not line.startswith(_ASIDES)]
 
     def whole(self, limit: int) -> str:
         """All of the text, for a format that cannot be read in pieces."""

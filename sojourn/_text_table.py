@@ -1,6 +1,7 @@
 """Finding the table in a file: its delimiter, its header and its rows."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -27,7 +28,8 @@ MAX_COLUMNS = 1000
 _MAX_LINES_IN_CELL = 200
 # A header is followed by this many rows that could not be headers; a title is not.
 _ROWS_AFTER_HEADER = 5
-_MISSING = {"", "na", "nan", "null", "none"}
+_MISSING = {"", "na", "nan", "null", "none", "inf", "infinity"}
+_SPREADSHEET_ERROR = re.compile(r"#.*[!?]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +75,7 @@ def read_table(lines: Iterable[str]) -> Table:
         rows = (row for row in rows if row != header)
     sample = list(islice(rows, SAMPLE_ROWS))
     return Table(
-        names=names or [str(column + 1) for column in range(layout.width)],
+        names=names or [str(column + 1) for column in range(max(map(len, sample), default=1))],
         has_header=bool(names),
         delimiter=layout.delimiter,
         sample=sample,
@@ -89,27 +91,30 @@ class _Layout:
         self.rows = [row[:MAX_COLUMNS] for row in _split(iter(lines), delimiter)]
         self.values = [[i for i, cell in enumerate(row) if _is_value(cell)] for row in self.rows]
         data = [row for row, values in zip(self.rows, self.values, strict=True) if values]
-        widths = Counter(len(row) for row in reversed(data or self.rows))
+        widths = Counter(map(_filled_width, reversed(data or self.rows)))
         self.width = widths.most_common(1)[0][0] if widths else 1
         counts = Counter(chain.from_iterable(self.values))
         self.value_columns = [column for column, count in counts.items() if count > len(data) / 2]
         self.header_row = self._find_header()
 
-    def merit(self) -> tuple[bool, int, int]:
-        """Most numbers and dates under a header wins; with no data, most columns."""
+    def merit(self) -> tuple[bool, bool, int, int]:
+        """Most numbers and dates under a header wins; with no data, most columns.
+
+        Spaces come last, because dates and names hold them too.
+        """
         found = sum(map(len, self.values))
         if self.delimiter == "" and found > len(self.rows) / 2:
             # Whole lines are values, so a comma or a space in them is no delimiter,
             # unless the header has it too.
             title = "" if self.header_row is None else self.rows[self.header_row][0]
-            return "," not in title, 3 * found, 1
-        is_spaced = self.delimiter == " "
-        return bool(found) and self.header_row is not None, found, 0 if is_spaced else self.width
+            return "," not in title, True, 3 * found, 1
+        has_header, is_marked = self.header_row is not None, self.delimiter != " "
+        return bool(found) and has_header, bool(found) and is_marked, found, self.width * is_marked
 
     def header(self) -> tuple[Row, int]:
         """The columns' names, joined with any row of units, and the first row of data."""
         if self.header_row is None:
-            return [], next((index for index, values in enumerate(self.values) if values), 0)
+            return [], next(filter(self._is_data, range(len(self.rows))), 0)
         names, start = [plain(name) for name in self.rows[self.header_row]], self.header_row + 1
         if start < len(self.rows) and _is_units(self.rows[start]):
             units = chain(self.rows[start], [""] * len(names))
@@ -132,18 +137,27 @@ class _Layout:
 
     def _could_be_header(self, index: int) -> bool:
         row = self.rows[index]
-        if self.values[index] or _is_units(row) or len(row) < self.width - 1:
+        if self.values[index] or _is_units(row) or len(row) < self.width:
             return False
         return all(
-            column < len(row) and name_key(row[column]) not in _MISSING
+            column < len(row)
+            and name_key(row[column]) not in _MISSING
+            and not _SPREADSHEET_ERROR.match(row[column])
             for column in self.value_columns
         )
 
     def _outranks(self, later: int, earlier: int) -> bool:
         """Whether `earlier` is a title above `later`, and not a header above a damaged row."""
-        between = self.values[earlier:later]
-        is_data = [set(self.value_columns) <= set(values) for values in between if values]
-        return self.rows[later] != self.rows[earlier] and not any(is_data)
+        has_data = any(map(self._is_data, range(earlier, later)))
+        return self.rows[later] != self.rows[earlier] and not has_data
+
+    def _is_data(self, index: int) -> bool:
+        values = self.values[index]
+        return bool(values) and set(self.value_columns) <= set(values)
+
+
+def _filled_width(row: Row) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=1)
 
 
 def _is_value(cell: str) -> bool:
@@ -169,7 +183,7 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
         else:
             rows = _split_quoted(line, lines, delimiter)
         for row in rows:
-            if row and (row[0].strip() or "".join(row).strip()):
+            if row and (row[0].strip(" -") or "".join(row).strip(" -")):
                 yield row
 
 

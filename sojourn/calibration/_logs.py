@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn._answers import Notice
 from sojourn._arrays import Floats
+from sojourn._errors import require
 from sojourn.calibration._answer import Rows
 from sojourn.calibration._options import Format
 
@@ -76,6 +77,15 @@ class Summary(Log):
 def count_rows(used: int, skipped: Counter[str]) -> Rows:
     reasons = dict(sorted((+skipped).items()))
     return Rows(read=used + skipped.total(), used=used, skipped=reasons)
+
+
+def require_used(rows: Rows) -> None:
+    reasons = ", ".join(f"{count} for {reason}" for reason, count in rows.skipped.items())
+    require(
+        rows.used,
+        f"The file records no requests that can be used (rows skipped: {reasons or 'none'}). "
+        "Check that the run reached the server, and the format, columns and filters.",
+    )
 
 
 def buckets_from_quantiles(values: Floats, shares: Floats, count: float) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn._answers import Notice
 from sojourn._arrays import Floats
 from sojourn._errors import require
-from sojourn._progress import report, stage
+from sojourn._progress import stage
 from sojourn._queue import Queue, Servers
 from sojourn.calibration import _checks
 from sojourn.calibration._answer import Sizes
@@ -115,13 +115,14 @@ def _recovered(
     if queue.replicas > 1 and not options.balancer:
         queue = replace(queue, balancer=find_balancer(starts, ends, log.servers))
     is_closed = _checks.is_closed_loop(starts, starts + log.durations, whole_rate)
-    report(0.6)
     sizes = sizes[log.chosen]
     require(
         sizes.mean() >= SHORTEST,
         "The chosen requests had no time of their own on such servers. Check cores and discipline.",
     )
-    found = find_variation(starts[log.chosen][first:], sizes[first:])
+    del ends
+    with stage(0.6, 1):
+        found = find_variation(starts[log.chosen][first:], sizes[first:])
     notices += _checks.describe_variation(found, options.variation)
     variation = found.variation if options.variation else None
     if variation and variation.service and found.own_sizes is not None:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from sojourn._arrays import Floats, Ints
+from sojourn._progress import report
 from sojourn._queue import Variation
 
 FALSE_ALARMS = 0.002
@@ -97,7 +98,9 @@ def _size_factors(sizes: Floats, step_of: Ints, counts: Floats) -> Floats | None
 
     A window's contrast is its halves' difference over its own mean, as drift scales the noise too.
     """
+    report(0.2)
     ranks = _ranks(sizes)
+    report(0.6)
     noise = _neighbours_variance(ranks)
     evidence = [gap / (error * noise**0.5) for gap, _, error in _gaps(ranks, step_of, counts)]
     del ranks

@@ -117,6 +117,16 @@ def test_a_spreadsheet_export_gives_the_same_requests():
     assert np.array_equal(read(saved).durations, read(clean).durations)
 
 
+def test_json_from_a_template_with_slips():
+    lines = [
+        '{"msec": 1.7600000005E+09, "request_time": 0.2, "upstream_response_time": -}',
+        '{"msec": 1760000001.5, "request_time": "0.1", "uri": "/a",}',
+        '{"msec": 1760000002.5, "request_time": 0.',
+    ]
+    log = read("\n".join(lines))
+    assert (log.starts.tolist(), log.rows.skipped) == ([0, 1.1], {"unreadable": 1})
+
+
 def test_a_date_in_its_own_column():
     log = read("date,start,latency_ms\n2024-01-31,23:59:59.5,500\n2024-02-01,00:00:01.0,100")
     assert log.starts.tolist() == [0, 1.5]

@@ -23,8 +23,8 @@ from sojourn.calibration.readers._records import find_column, listed
 
 # nginx lists a time or an address for each upstream that it tried.
 _NEXT_UPSTREAM = re.compile(r", | : ")
-# Timestamps count from 1970; numbers with fewer digits count from the start of a run.
-_EPOCH_DIGITS = re.compile(r"\s*\d{9}")
+# Timestamps count from 1970; smaller numbers count from the start of a run.
+_LEAST_EPOCH = 1e8
 
 
 @dataclass(frozen=True)
@@ -174,15 +174,24 @@ def _duration_column(
 
 def _time_column(table: Table, index: int, options: CalibrationOptions) -> TimeColumn:
     cells = table.cells(index)
-    from_epoch = any(_EPOCH_DIGITS.match(cell) for cell in cells)
+    decimal = options.decimal or table.decimal_mark(index)
+    from_epoch = any(_counts_from_epoch(cell, decimal) for cell in cells)
     clock = Clock(
-        decimal=options.decimal or table.decimal_mark(index),
+        decimal=decimal,
         date_order=options.date_order,
         unit=options.time_unit or (None if from_epoch else unit_of(table.names[index])),
     )
     lacks_date = any(re.match(r"\s*\d\d?:\d\d", cell) for cell in cells)
     date = table.find("date", "day") if lacks_date else None
     return TimeColumn(index, None if date == index else date, clock)
+
+
+def _counts_from_epoch(cell: str, decimal: DecimalMark) -> bool:
+    """Then its size tells its unit, and its name may mislead: nginx's `msec` is in seconds."""
+    try:
+        return read_number(cell, decimal) > _LEAST_EPOCH
+    except ValueError:
+        return False
 
 
 def _timestamps(name: str, dialect: Dialect, options: CalibrationOptions) -> Timestamps:

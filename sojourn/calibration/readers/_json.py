@@ -12,6 +12,7 @@ from sojourn.calibration.readers._records import Record
 # Numbers stay text, to be read as the cells of any other table are.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _BETWEEN_VALUES = re.compile(r"[\s,\]]*")
+_LOOSE_PAIR = re.compile(r'"([\w.@-]++)"\s*+:\s*+("(?:[^"\\]|\\.)*+"|[\w.:+ -]*+(?:, [\d.-]++)*+)')
 _MAX_DEPTH = 5
 
 
@@ -22,7 +23,9 @@ def parse_line(line: str) -> Record | None:
     try:
         return _flattened(_DECODER.raw_decode(line)[0])
     except (ValueError, RecursionError):
-        return None
+        # nginx's JSON is a template that someone typed: `-` goes unquoted, and commas trail.
+        pairs = _LOOSE_PAIR.findall(line) if line.rstrip().endswith("}") else []
+        return {name: value.strip().strip('"') for name, value in pairs} or None
 
 
 def read_values(text: Text) -> Iterator[Record | None]:

@@ -18,6 +18,7 @@ from sojourn.calibration._logs import (
     Summary,
     buckets_from_quantiles,
     count_rows,
+    require_used,
 )
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration.readers._records import listed
@@ -66,19 +67,15 @@ def read_locust(table: Table, options: CalibrationOptions) -> Summary:
         skipped["total_row"] += len(total)
     elif total:
         routes[""] = total
-    require(
-        routes,
-        "The Locust file records no requests"
-        + (" that the filters choose." if selection.by_route or selection.labels else ".")
-        + " Send the results of a run that reached the server.",
-    )
+    rows = count_rows(sum(map(len, routes.values())), skipped)
+    require_used(rows)
     histories = [
         sorted(routes[name], key=lambda row: (row.count, row.time)) for name in sorted(routes)
     ]
     rate = sum(map(_rate, histories))
     return Summary(
         format="locust",
-        rows=count_rows(sum(map(len, histories)), skipped),
+        rows=rows,
         count=sum(history[-1].count for history in histories),
         failed=int(np.nansum([history[-1].failed for history in histories])),
         parts=[_buckets(history, reader.shares, windowed) for history in histories],

@@ -11,9 +11,9 @@ from sojourn._answers import Notice
 from sojourn._arrays import Floats
 from sojourn._errors import InvalidInputError, require
 from sojourn._text import TooLargeError
-from sojourn._text_numbers import plain
+from sojourn._text_numbers import plain, read_number
 from sojourn._text_table import Row, Table
-from sojourn.calibration._logs import LONGEST, UNNAMED, Codes, Requests, count_rows
+from sojourn.calibration._logs import LONGEST, UNNAMED, Codes, Requests, count_rows, require_used
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration.readers._columns import (
     Columns,
@@ -25,7 +25,7 @@ from sojourn.calibration.readers._columns import (
 from sojourn.calibration.readers._dialects import CAUSE_NAMES, STATUS_NAMES, SUCCESS_NAMES, Dialect
 from sojourn.calibration.readers._records import find_column, listed
 from sojourn.calibration.readers._selection import Selection, no_such_label
-from sojourn.calibration.readers._timeline import are_near, start_times
+from sojourn.calibration.readers._timeline import are_near, sorting_order, start_times
 
 MAX_REQUESTS = 10_000_000
 MAX_SERVERS = 10_000
@@ -73,7 +73,7 @@ class _Reader:
         row = row + [""] * max(1, self._width + 1 - len(row))
         if self._skip and (reason := self._skip(row)):
             return reason
-        outcome = _outcome(row[self._status][:9], row[self._success][:9], row[self._cause][:99])
+        outcome = _outcome(row[self._status][:20], row[self._success][:9], row[self._cause][:99])
         if outcome == _UPGRADED:
             return "upgraded"
         if self._selects:
@@ -129,18 +129,16 @@ class _Reader:
         servers, chosen = self._servers_by_name()[valid], outcomes != _OTHER_ROUTE
         skipped["other_route"] += int(np.sum(~chosen))
         rows = count_rows(int(chosen.sum()), skipped)
-        reasons = ", ".join(f"{count} for {reason}" for reason, count in rows.skipped.items())
-        require(
-            rows.used,
-            f"No row can be used: skipped {reasons}. Check format, the columns and the filters.",
-        )
+        require_used(rows)
+        order = sorting_order(chosen, servers, durations, times)
+        durations, servers, chosen = durations[order], servers[order], chosen[order]
         starts, tick, blurred = None, 0.0, False
-        order = np.lexsort((chosen, servers, durations, *([] if times is None else [times])))
         if times is not None:
-            marks = self._columns.timestamps
-            starts, tick, blurred = start_times(times[order], durations[order], marks)
-            by_start = np.argsort(starts, kind="stable")
-            starts, order = starts[by_start], order[by_start]
+            times = times[order]
+            starts, tick, blurred = start_times(times, durations, self._columns.timestamps)
+            order = sorting_order(starts)
+            starts, durations = starts[order], durations[order]
+            servers, chosen = servers[order], chosen[order]
         return Requests(
             format=dialect.format,
             rows=rows,
@@ -148,21 +146,22 @@ class _Reader:
             failed=int(np.isin(outcomes, (_FAILED, _TIMED_OUT)).sum()),
             timed_out=int(np.sum(outcomes == _TIMED_OUT)),
             notices=self._unit_notices(),
-            durations=durations[order],
+            durations=durations,
             starts=starts,
             tick=tick,
             blurred=blurred,
-            servers=servers[order],
-            chosen=chosen[order],
+            servers=servers,
+            chosen=chosen,
         )
 
     def _times_and_durations(self) -> tuple[Floats | None, Floats]:
         time, length = self._columns.time, self._columns.length
-        lengths = np.frombuffer(self._lengths)
+        provisional, lengths = np.frombuffer(self._times), np.frombuffer(self._lengths)
+        del self._times, self._lengths  # so that their memory is freed with these views
         if time is None:
             return None, lengths
         with np.errstate(over="ignore", invalid="ignore"):
-            times = time.clock.settle(np.frombuffer(self._times))
+            times = time.clock.settle(provisional)
             if isinstance(length, TimeColumn):
                 return times, np.round(length.clock.settle(lengths) - times, 6)
         return times, lengths
@@ -210,8 +209,10 @@ def _label_columns(table: Table, columns: Columns, selection: Selection) -> list
 
 @lru_cache(maxsize=1024)
 def _outcome(status: str, success: str, cause: str) -> int:
-    digits = status.strip().removesuffix(".0")
-    code = int(digits) if digits.removeprefix("-").isdecimal() else 200
+    try:
+        code = read_number(status)
+    except ValueError:
+        code = 200
     if code == 101:
         return _UPGRADED
     if code in _TIMEOUT_STATUSES or _TIMEOUT_CAUSE.search(cause.strip()):

@@ -1,8 +1,12 @@
 """From a log's timestamps to the times at which requests started."""
 
-import numpy as np
+from typing import Any
 
-from sojourn._arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn._arrays import Floats, Ints
+from sojourn._progress import report
 from sojourn.calibration._logs import Flags
 from sojourn.calibration._options import Timestamps
 
@@ -27,6 +31,16 @@ def are_near(times: Floats, valid: Flags) -> Flags:
     return near
 
 
+def sorting_order(*keys: NDArray[Any] | None) -> Ints:
+    """As `numpy.lexsort`, with the last key first, but it can be cancelled between keys."""
+    order = None
+    for key in (key for key in keys if key is not None):
+        report(1)
+        step = np.argsort(key if order is None else key[order], kind="stable")
+        order = step if order is None else order[step]
+    return np.asarray(order)
+
+
 def start_times(times: Floats, durations: Floats, marks: Timestamps) -> tuple[Floats, float, bool]:
     """Starts from 0, the timestamps' tick in seconds, and whether the starts are blurred.
 
@@ -37,11 +51,11 @@ def start_times(times: Floats, durations: Floats, marks: Timestamps) -> tuple[Fl
     stamps -= stamps.min()
     common = int(np.gcd.reduce(stamps)) or _MICROSECONDS
     tick = next(tick for tick in _TICKS if common % tick == 0)
-    lengths = np.rint(durations * _MICROSECONDS).astype(np.int64)
-    blurred = bool(np.any(lengths % tick))
+    blurred = bool(np.any(np.rint(durations * _MICROSECONDS).astype(np.int64) % tick))
     starts = stamps / _MICROSECONDS
     if blurred:
         starts += np.random.default_rng(0).random(len(starts)) * (tick / _MICROSECONDS)
     if marks == "end":
         starts -= durations
-    return np.round(starts - starts.min(), 9), tick / _MICROSECONDS, blurred
+    starts -= starts.min()
+    return starts.round(9, out=starts), tick / _MICROSECONDS, blurred

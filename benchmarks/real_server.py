@@ -1,0 +1,178 @@
+"""Predict a real server's response times at 70% load from its log at 30%.
+
+    python benchmarks/real_server.py [--rounds 12] [--seconds 10] [--seed 0]
+
+A threaded, CPU-bound HTTP server runs on one core, on loopback, under Poisson traffic. Light and
+heavy phases take turns, because a machine's speed drifts. Only the light phases are calibrated.
+It needs Linux and two idle cores, and takes 2 × rounds × seconds.
+"""
+
+import argparse
+import asyncio
+import hashlib
+import io
+import math
+import multiprocessing
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+
+from sojourn._question import Question
+from sojourn.calibration import calibrate
+from sojourn.laws import Lognormal
+from sojourn.steady._solve import steady_state
+
+LIGHT, HEAVY = 0.3, 0.7
+WORK = Lognormal(mean=0.02, cv=1.5)
+LONGEST_WORK = 1.0
+PERCENTILES = (50, 95, 99)
+AIM_AT_P95 = 0.25
+# A heavy phase starts empty and ends with no arrivals, so these shares of it are left out.
+WARM_UP, COOL_DOWN = 0.2, 0.05
+TIMEOUT = 60
+MAX_SECONDS = 3600
+HOST = "127.0.0.1"
+
+
+class Handler(BaseHTTPRequestHandler):
+    """GET /N hashes N times. Hashing frees Python's lock, so the kernel shares out the core."""
+
+    def do_GET(self) -> None:
+        hashlib.pbkdf2_hmac("sha256", b"work", b"salt", int(self.path[1:]))
+        self.send_response(204)
+        self.end_headers()
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+
+class Server(ThreadingHTTPServer):
+    request_queue_size = 1024
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Each request's start, from the beginning of the phase, and duration."""
+
+    starts: np.ndarray
+    durations: np.ndarray
+
+
+@contextmanager
+def running_server() -> Iterator[int]:
+    """Give the server one core and this process the others, and yield its port."""
+    *others, own = sorted(os.sched_getaffinity(0))
+    if not others:
+        raise SystemExit("The check needs two cores: one for the server and one for its clients.")
+    with Server((HOST, 0), Handler) as server:
+        process = multiprocessing.get_context("fork").Process(target=server.serve_forever)
+        process.start()
+        try:
+            os.sched_setaffinity(process.pid, {own})
+            os.sched_setaffinity(0, others)
+            yield server.server_port
+        finally:
+            process.terminate()
+            process.join()
+
+
+async def request(port: int, hashes: int) -> tuple[float, float]:
+    start = time.perf_counter()
+    async with asyncio.timeout(TIMEOUT):
+        reader, writer = await asyncio.open_connection(HOST, port)
+        writer.write(f"GET /{hashes} HTTP/1.0\r\n\r\n".encode())
+        status = await reader.readline()
+    duration = time.perf_counter() - start
+    writer.close()
+    if b" 204 " not in status:
+        raise RuntimeError(f"The server answered {status!r}.")
+    return start, duration
+
+
+async def hashes_per_second(port: int) -> float:
+    hashes = 100_000
+    return hashes / float(np.median([(await request(port, hashes))[1] for _ in range(21)]))
+
+
+async def run_phase(
+    port: int, speed: float, load: float, seconds: float, rng: np.random.Generator
+) -> Phase:
+    """Send each request at its time, whether or not the earlier ones have been answered."""
+    times = np.sort(rng.uniform(0, seconds, rng.poisson(load / WORK.mean * seconds)))
+    sizes = WORK.sample(rng, len(times)).clip(max=LONGEST_WORK)
+    beginning, sent = time.perf_counter(), []
+    for due, size in zip(times, sizes, strict=True):
+        await asyncio.sleep(beginning + due - time.perf_counter())
+        sent.append(asyncio.create_task(request(port, math.ceil(size * speed))))
+    starts, durations = np.array(await asyncio.gather(*sent)).T
+    return Phase(starts - beginning, durations)
+
+
+async def run_phases(port: int, rounds: int, seconds: float, seed: int) -> dict[float, list[Phase]]:
+    rng, speed = np.random.default_rng(seed), await hashes_per_second(port)
+    phases: dict[float, list[Phase]] = {LIGHT: [], HEAVY: []}
+    for _ in range(rounds):
+        for load, done in phases.items():
+            done.append(await run_phase(port, speed, load, seconds, rng))
+    return phases
+
+
+def as_log(phases: list[Phase], seconds: float) -> io.BytesIO:
+    """The phases one after another, as a CSV file."""
+    lines, offset = ["start,duration_s"], 0.0
+    for phase in phases:
+        rows = zip(phase.starts + offset, phase.durations, strict=True)
+        lines += [f"{start:.6f},{duration:.6f}" for start, duration in rows]
+        offset += max(seconds, (phase.starts + phase.durations).max())
+    return io.BytesIO("\n".join(lines).encode())
+
+
+def print_comparison(phases: dict[float, list[Phase]], seconds: float) -> None:
+    calibration = calibrate(as_log(phases[LIGHT], seconds))
+    rate = sum(len(phase.starts) for phase in phases[HEAVY]) / (seconds * len(phases[HEAVY]))
+    queue = replace(calibration.queue, arrival_rate=rate)
+    settled = np.concatenate(
+        [
+            phase.durations[
+                (phase.starts > WARM_UP * seconds) & (phase.starts < (1 - COOL_DOWN) * seconds)
+            ]
+            for phase in phases[HEAVY]
+        ]
+    )
+    print(
+        f"Light phases: {calibration.rows.used} requests, load {calibration.utilization:.2f}, "
+        f"mean size {1000 * calibration.service_mean:.1f} ms, warnings: "
+        f"{', '.join(notice.code for notice in calibration.warnings) or 'none'}.\n"
+        f"Heavy phases: {len(settled)} requests at {rate:.1f} a second, load {queue.load:.2f}.\n"
+    )
+    if queue.load >= 1:
+        raise SystemExit("The heavy phases were overloaded. Run this on an idle machine.")
+    predicted = steady_state(queue, Question(percentiles=PERCENTILES)).response_time.percentiles
+    print("| percentile | observed | Sojourn | M/M/1 formula |\n|---|---|---|---|")
+    for point, observed in zip(predicted, np.percentile(settled, PERCENTILES), strict=True):
+        formula = -math.log(1 - point.percentile / 100) * queue.service.mean / (1 - queue.load)
+        cells = [f"{1000 * t:.0f} ms ({t / observed - 1:+.0%})" for t in (point.value, formula)]
+        print(f"| p{point.percentile:g} | {1000 * observed:.0f} ms | {' | '.join(cells)} |")
+    print(f"\nThe aim is {AIM_AT_P95:.0%} at p95.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=12, help="pairs of phases")
+    parser.add_argument("--seconds", type=float, default=10, help="the length of each phase")
+    parser.add_argument("--seed", type=int, default=0)
+    asked = parser.parse_args()
+    if asked.rounds < 1 or asked.seconds < 2 or 2 * asked.rounds * asked.seconds > MAX_SECONDS:
+        parser.error(f"give 1 round or more, of 2 seconds or more, and {MAX_SECONDS} s at most")
+    with running_server() as port:
+        phases = asyncio.run(run_phases(port, asked.rounds, asked.seconds, asked.seed))
+    print_comparison(phases, asked.seconds)
+
+
+if __name__ == "__main__":
+    main()
