@@ -1,0 +1,1 @@
+"""From a target to a decision: capacity, sweeps, plans and autoscaling."""
