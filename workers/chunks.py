@@ -69,7 +69,7 @@ class SharedChunks:
 
     def run(self, count: int, chunk: Chunk) -> Iterator[bytes]:
         """Yield every chunk in order, computing those that no other process has taken."""
-        return self._in_order(f"{next(self._calls)}:{count}:", count, chunk)
+        return self._in_order(f"{next(self._calls)}:{count}:", int(count), chunk)
 
     def renew(self) -> None:
         """Extend the lease on the chunk in hand. Another thread calls this."""

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from celery import Celery
-from redis import RedisError
+from redis import RedisError, ResponseError
 
 from schemas.problems import Problem, internal_error, numerical_guard, problem, refusal
 from sojourn._chunks import running_chunks_with
@@ -104,7 +104,8 @@ class _Shift:
     def _hear(self, fraction: float) -> None:
         if self._stopping:
             raise _Stopped
-        self._progress = max(self._progress, fraction)
+        # The engine may report a numpy float, which redis-py would send as "np.float64(...)".
+        self._progress = max(self._progress, float(fraction))
 
     def _keep_in_touch(self) -> None:
         while not self._stopping:
@@ -112,7 +113,9 @@ class _Shift:
                 return
             try:
                 self._stopping = not self._may_go_on()
-            except RedisError:
+            except RedisError as error:
+                if isinstance(error, ResponseError):
+                    _log.warning("Redis refused to renew a lease: %s", error)
                 self._stopping = time.monotonic() > self._place.closing()
             if not self._stopping:
                 self._chunks.renew()
