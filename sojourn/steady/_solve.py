@@ -7,6 +7,7 @@ from sojourn._methods import Rule, choose
 from sojourn._question import Question
 from sojourn._queue import Queue
 from sojourn.simulation._steady import simulate_steady_state, simulation_cost
+from sojourn.steady._chain import CHAIN_SERVES, chain_applies, chain_cost, solve_chain
 from sojourn.steady._closed_form import (
     from_law,
     has_known_law,
@@ -70,6 +71,13 @@ METHODS: tuple[Rule[Case, SteadyState], ...] = (
         applies=lambda case: is_single_server(case.queue),
         solve=lambda case: invert(case.queue, case.question),
         cost=lambda case: inversion_cost(case.queue, case.question),
+    ),
+    Rule(
+        method="markov_chain",
+        serves=CHAIN_SERVES,
+        applies=lambda case: chain_applies(case.queue, case.question),
+        solve=lambda case: solve_chain(case.queue, case.question),
+        cost=lambda case: chain_cost(case.queue, case.question),
     ),
     Rule(
         method="simulation",
