@@ -9,7 +9,7 @@ from sojourn._schedules import all_breakpoints
 from sojourn.laws._law import Law
 from sojourn.transient._case import Case
 from sojourn.transient._rates import Rates
-from sojourn.transient.chain._survival import HARD_WORK, SOFT_WORK
+from sojourn.transient.chain._survival import HARD_WORK, REMOTE, SOFT_WORK
 
 # Measured: seconds to step one state, and the Python round one point or one change of replicas.
 _STATE = 1.2e-7
@@ -73,10 +73,14 @@ def _stay_states(rates: Rates, edges: Floats, backlog: Floats, width: Floats, at
     states: Floats = steps * (width[at] + 40) + _STATES_PER_JOB * until_empty
     if rates.tail_index == math.inf or case.queue.discipline != "ps":
         return states
-    # The power law's tail is followed further if a percentile lies far out on it.
+    # The power law's tail is followed further if a figure lies far out on it.
     level = 1 - max(case.question.percentiles, default=0) / 100
     growth = math.exp(min(-math.log(level) / rates.tail_index, 50))
-    farthest = np.minimum(_STATES_PER_JOB * growth * (1 + backlog[at] + width[at] / 10), HARD_WORK)
+    jobs = 1 + case.queue.permanent_jobs + backlog[at] + width[at] / 10
+    by_threshold = rates.long_run[0] * max(case.question.thresholds, default=0)
+    remote = math.exp(min(-math.log(REMOTE) / rates.tail_index, 50))
+    reached = np.maximum(growth * jobs, np.minimum(remote * jobs, by_threshold))
+    farthest = np.minimum(_STATES_PER_JOB * reached, HARD_WORK)
     return np.minimum(states, HARD_WORK) + np.maximum(farthest, SOFT_WORK)
 
 

@@ -24,6 +24,8 @@ _NEGLIGIBLE = 1e-13
 # figures asked for are passed, and HARD_WORK in any case. They take about 0.05 s and 2 s.
 SOFT_WORK = 5e5
 HARD_WORK = 2e7
+REMOTE = 1e-5
+"""A threshold further out than this probability is left to the power law."""
 _SEGMENTS_AT_ONCE = 2000
 
 
@@ -130,7 +132,7 @@ def follow(
             traces.append(trace)
             elapsed += trace[:, 0].sum()
         lasting = index < math.inf and arrival + elapsed >= rates.settles_at
-        passed = elapsed >= reach.time and counts.mass < reach.probability
+        passed = counts.mass < reach.probability and (elapsed >= reach.time or counts.mass < REMOTE)
         if lasting and counts.work > (SOFT_WORK if passed else HARD_WORK):
             break
     body, error = _interpolant(np.concatenate(traces))

@@ -11,9 +11,11 @@ from sojourn.transient._case import PMF_TAIL, Overload
 from sojourn.transient._fields import listed_pmf
 from sojourn.transient._rates import ARRIVAL, SERVICE_RATE, SPEED, Rates, Segments
 from sojourn.transient.fluid import _flow as flow
-from sojourn.transient.fluid._stays import MOST_SEGMENTS, SEGMENTS_AT_ONCE, Backlog, segments_from
+from sojourn.transient.fluid._stays import Backlog, segments_from
 
 MAX_OVERLOADS = 10_000
+# A backlog that outlasts this many periodic changes is taken to clear at the mean rates.
+_SEGMENTS_AHEAD = 5000
 # HHM (2.2) is a series in 1/η. It has failed once its negative terms add up to this.
 _MOST_NEGATIVE = 0.01
 
@@ -29,7 +31,7 @@ class FluidQueue:
         self.time = 0.0
 
     def run_until(self, time: float) -> Backlog:
-        longest = self.rates.span_of(10 * SEGMENTS_AT_ONCE)
+        longest = self.rates.span_of(_SEGMENTS_AHEAD)
         while self.time < time:
             report(self.time / time)
             end = min(time, self.time + longest)
@@ -41,14 +43,14 @@ class FluidQueue:
     def overloads(self) -> tuple[Overload, ...]:
         """HHM's (σₙ, τₙ), for all that begin by now, by the last change, or in the first period."""
         rates = self.rates
-        first_period = min(max(rates.periods, default=0.0), rates.span_of(MOST_SEGMENTS))
+        first_period = min(max(rates.periods, default=0.0), rates.span_of(_SEGMENTS_AHEAD))
         self.run_until(max(self.time, rates.settles_at + first_period))
         self._state[flow.CLOCK] = self.time
         begun = len(self._switches)
         # In lasting overload, a backlog above the swing of a period never clears.
         lasting = 2 * rates.swing if rates.tail_index < math.inf else math.inf
         span = max(rates.periods, default=1.0)
-        for part in segments_from(rates, self.time, span, self._state, lasting):
+        for part in segments_from(rates, self.time, span, self._state, lasting, _SEGMENTS_AHEAD):
             if rates.periods and len(self._switches) >= begun + begun % 2:
                 break
             self._run(part)

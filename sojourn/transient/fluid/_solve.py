@@ -30,6 +30,7 @@ SERVES = (
 _FEW_JOBS = 5
 # Measured seconds: for a piece with constant rates, for one without, and for a figure at one time.
 _STEPPED, _CURVED, _POINT = 5e-6, 2e-5, 2e-4
+_SETUP = 3e-3
 
 _APPROXIMATION = Notice(
     "approximation",
@@ -73,12 +74,14 @@ def cost(case: Case) -> float:
     )
     forward = listed + max(case.times[-1], rates.settles_at) / rates.span_of(1)
     alone = question.job_size / case.queue.speed if question.job_size else LARGEST_SIZE / service
-    stay = alone * (2 + case.initial.count / case.queue.replicas)
-    if question.job_size is None and arrival > service:
-        stay = alone + smooth_level(rates) / (arrival - service)
+    growth = max(arrival - service, 0)
+    jobs = 2 + case.initial.count / case.queue.replicas + rates.swing + growth * case.times[-1]
+    stay = alone * jobs * math.exp(min(growth * alone, 100))
+    if question.job_size is None and growth:
+        stay = alone + smooth_level(rates) / growth
     followed = min(stay / rates.span_of(1), MOST_SEGMENTS)
     per_time = _POINT * (2 + len(question.percentiles) + len(question.thresholds) / 10)
-    return forward * per_segment + len(case.times) * (per_time + followed * per_segment)
+    return _SETUP + forward * per_segment + len(case.times) * (per_time + followed * per_segment)
 
 
 def solve(case: Case) -> Transient:

@@ -103,15 +103,16 @@ def smooth_level(rates: Rates) -> float:
 
 
 def segments_from(
-    rates: Rates, time: float, span: float, state: Floats, smooth: float
+    rates: Rates, time: float, span: float, state: Floats, smooth: float, most: int = MOST_SEGMENTS
 ) -> Iterator[Segments]:
     """All time from `time` on, in growing pieces of which the first lasts `span`.
 
-    The last piece has the mean rates. It comes early once the level in `state` passes `smooth`.
+    The last piece has the mean rates. It comes after `most` periodic changes, or once the level
+    in `state` passes `smooth`.
     """
     elapsed, longest = 0.0, rates.span_of(SEGMENTS_AT_ONCE)
     unsettled = max(rates.settles_at - time, 0)
-    periodic = rates.span_of(MOST_SEGMENTS) if rates.periods else 0
+    periodic = rates.span_of(most) if rates.periods else 0
     while elapsed < unsettled + (periodic if state[flow.LEVEL] < smooth else 0):
         report(0)
         span = min(max(span, 8 * elapsed), longest)
