@@ -65,6 +65,11 @@ class Exponent:
         found = optimize.brentq(lambda q: self.at(q)[1], leftmost, 0, xtol=1e-300, rtol=1e-6)
         return float(found)
 
+    @property
+    def floor(self) -> float:
+        """The real part above which κ is one-to-one, as far as it is known to exist."""
+        return self.turning_point if self.limit < math.inf else 0.0
+
     def negative_zero(self) -> float:
         """The q < 0 with κ(q) = 0 (Cramér's root), for a finite limit and a load below 1."""
         leftmost = 5 * _LEFTMOST / min(self.limit, self.pieces.breaks[-1])
@@ -91,6 +96,7 @@ def _newton(
     """
     rate, limit, dropped = queue
     best, fallback = math.inf, lag
+    last_lag, last_slope = complex(math.inf), 0j
     for _ in range(_MOST_STEPS):
         q = s + lag
         if q.real <= floor:
@@ -106,8 +112,16 @@ def _newton(
             slope += dropped * limit * half * half
         miss = lag - image
         step = miss * slope.conjugate() / (slope.real**2 + slope.imag**2)
-        if step.real**2 + step.imag**2 <= _LAST_STEP**2 * (q.real**2 + q.imag**2):
+        scale = 1 / (q.real**2 + q.imag**2)
+        share, moved = (step.real**2 + step.imag**2) * scale, lag - last_lag
+        distance = moved.real**2 + moved.imag**2
+        if share <= _LAST_STEP**2:
             return lag - step, slope
+        # Two slopes give the curvature, with which the error is step² times the move before it.
+        if 0 < distance * scale < 1e-4 and share**2 * distance * scale <= _LAST_STEP**4 / 100:
+            bend = (slope - last_slope) * moved.conjugate() * (0.5 / distance)
+            return lag - step * (1 + bend * step / slope), slope
+        last_lag, last_slope = lag, slope
         size = miss.real**2 + miss.imag**2
         if size < best:
             best, fallback = size, image

@@ -37,8 +37,7 @@ def running_integral(cuts: Floats, values: _Values, ends: Floats) -> _Values:
     inside = 2 * (ends - cuts[panels]) / widths[panels] - 1
     weights = legendre.legvander(inside, count) @ _antiderivatives(count) * widths[panels, None]
     result += np.cumsum(np.vstack([0 * whole[0], whole]), axis=0)[panels]
-    for node in range(count):
-        result += weights[:, node, None] * values[panels, node]
+    result += (weights[:, None].astype(values.dtype) @ values[panels])[:, 0]
     return result
 
 

@@ -26,6 +26,7 @@ _NEGLIGIBLE_TAIL = 1e-45
 # Pieces stop this many octaves above the typical time, and are no narrower than _FINEST of it.
 _OCTAVES = 100
 _FINEST = 1e-15
+_FIRST_CUTS = 2.0 ** np.append(np.arange(-4, 10, 1 / 3), np.arange(10, _OCTAVES, 1 / 2))
 _MOST_ROUNDS = 60
 # A tail with noisy values never converges; stop splitting once this many pieces are open.
 _MOST_OPEN = 4096
@@ -38,12 +39,14 @@ class PiecewiseTail:
         self.breaks = np.ascontiguousarray(breaks)
         self.powers = np.ascontiguousarray(powers)
         self._unit = math.sqrt(breaks[1]) * math.sqrt(breaks[-1])
+        self.memo: dict[tuple[float, ...], Complexes] = {}
+        """Transforms that callers keep, since they serve every arrival rate."""
         self._wholes: dict[int, Floats] = {}
 
     @classmethod
     def fit(cls, tail: Callable[[Floats], Floats], cuts: Floats, typical: float) -> "PiecewiseTail":
         """Split pieces until each fits `tail` to rounding level. `cuts` are its jumps and kinks."""
-        grid = typical * 2.0 ** np.arange(-4, _OCTAVES)
+        grid = typical * _FIRST_CUTS
         grid = np.union1d(grid, cuts[(cuts > 0) & (cuts < grid[-1])])
         rights = grid[: np.count_nonzero(tail(grid) > _NEGLIGIBLE_TAIL) + 1]
         lefts = np.append(0.0, rights[:-1])
@@ -131,12 +134,12 @@ def _fit_pieces(
 
 
 def _split(lefts: Floats, rights: Floats) -> tuple[Floats, Floats]:
-    """Halve each piece. One that starts at 0 may hold a singularity, so it is cut into octaves."""
+    """Halve each piece. One that starts at 0 may hold a singularity, so it is cut geometrically."""
     inner = lefts > 0
     middles = (lefts[inner] + rights[inner]) / 2
     starts, ends = [lefts[inner], middles], [middles, rights[inner]]
     if not inner.all():
-        octaves = rights[~inner][0] * 2.0 ** np.arange(-12, 1)
+        octaves = rights[~inner][0] * 2.0 ** np.arange(-16, 0.1, 1 / 2)
         starts.append(np.append(0.0, octaves[:-1]))
         ends.append(octaves)
     return np.concatenate(starts), np.concatenate(ends)

@@ -11,17 +11,76 @@ depend on r. Carrying e^{−Φu} as a factor, (1 − ρ)·e^{−Φu}/(c + R·e^{
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats, Ints
-from sojourn._compiled import vectorised
+from sojourn._compiled import inlined, vectorised
 from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._exponential import DAMPED, exponentiate
 from sojourn.numerics._fourier import WINDOW, taper
 from sojourn.numerics._resolution import Resolution
 
-# A factor below e^−45 is lost in rounding even after the series in time has amplified it.
-DAMPED = 45.0
+_MOST_EXTRA_TERMS = 10_000
+
+
+class SizeSeries(NamedTuple):
+    """Fourier series in the size, one for each octave of some rising sizes.
+
+    Octave g holds the sizes from size_ends[g] and the terms from term_ends[g], up to the next.
+    The nodes q lie at odd multiples of π/2 over the period, so none can meet a real root.
+    """
+
+    size_ends: Ints
+    term_ends: Ints
+    q: Complexes
+    h: Complexes
+    weights: Floats
+
+
+def size_series(
+    exponent: Exponent, sizes: Floats, terms: int, damping: float, frequency: float = 0.0
+) -> SizeSeries:
+    """Series of `terms` terms, and as many more as it takes to follow e^{i·frequency·u}.
+
+    Octaves end at powers of two, so that every window of time shares their values of h.
+    """
+    octaves = np.frexp(sizes)[1]
+    ends = np.flatnonzero(octaves[1:] != octaves[:-1]) + 1
+    ends = np.concatenate([[0], ends, [len(sizes)]])
+    rows = []
+    for octave in octaves[ends[:-1]].tolist():
+        period = math.ldexp(1 / WINDOW[1], octave)
+        count = terms + int(min(frequency * period / math.pi, _MOST_EXTRA_TERMS))
+        key = (octave, count, damping, exponent.limit, exponent.floor)
+        row = exponent.pieces.memo.get(key)
+        if row is None:
+            q = exponent.floor + (damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)) / period
+            h = exponent.pieces.transform(q, exponent.limit)[0]
+            row = np.array([q, h, taper(count) / (2 * period)])
+            if count == terms and not exponent.floor:
+                exponent.pieces.memo[key] = row
+        rows.append(row)
+    q, h, weights = np.concatenate(rows, axis=1)
+    return SizeSeries(
+        ends, np.cumsum([0] + [row.shape[1] for row in rows]), q, h, weights.real.copy()
+    )
+
+
+@vectorised
+def invert_in_size(series: SizeSeries, values: Complexes, sizes: Floats) -> Floats:
+    """A real function of the size, from its transform at the series' nodes."""
+    result = np.zeros(len(sizes))
+    for octave in range(len(series.size_ends) - 1):
+        first = series.term_ends[octave]
+        for i in range(series.size_ends[octave], series.size_ends[octave + 1]):
+            turn = cmath.exp((series.q[first + 1] - series.q[first]) * sizes[i])
+            total = 0j
+            for j in range(series.term_ends[octave + 1] - 1, first - 1, -1):
+                total = total * turn + series.weights[j] * values[j]
+            result[i] = 2 * (total * cmath.exp(series.q[first] * sizes[i])).real
+    return result
 
 
 def sharing_transforms(
@@ -40,110 +99,98 @@ def sharing_transforms(
     changes nothing below it, and `cut_off` is the load that the limit removes. The series in u
     then moves left too, to keep a tiny D's digits.
     """
-    floor = exponent.turning_point if exponent.limit < math.inf else 0.0
-    lag = exponent.lag(r, floor)
+    lag = exponent.lag(r, exponent.floor)
+    # Where no root lies right of the floor, there is no pole to take out.
     rooted = ~np.isnan(lag)
-    lag = np.where(rooted, lag, floor - r)
-    roots = np.where(rooted, r + lag, 1.0)
-    slopes = exponent(roots)[1]
-    residues = np.where(rooted, (r / roots) ** 2 / slopes, 0)
-
-    ends = octave_ends(sizes)
-    periods = sizes[ends - 1] / WINDOW[1]
-    # Enough terms to follow e^{ru} across the octave, but only while e^{−Φu} still matters.
-    turns = np.abs(r.imag).max() * periods / np.pi * ((r + lag).real.min() * periods < DAMPED)
-    counts = fineness.inner_terms + (turns * (fineness.splits > 1 or floor < 0)).astype(int)
-    # Nodes at odd multiples of π/2 cannot meet a real root.
-    steps = [fineness.inner_damping / 2 + 1j * np.pi * (np.arange(n) + 0.5) for n in counts]
-    q = floor + np.concatenate([step / period for step, period in zip(steps, periods, strict=True)])
-    free = 1 - exponent.rate * exponent.pieces.transform(q, exponent.limit)[0]
-
-    transforms = np.empty((len(sizes), len(r)), complex)
-    first = done = 0
-    for end, period, count in zip(ends, periods, counts, strict=True):
-        nodes = slice(done, done + count)
-        weights = taper(count) / (2 * period)
-        rest = _remainder(
-            q[nodes], free[nodes], weights, idle + cut_off, (r, r + lag, residues), sizes[first:end]
-        )
-        _assemble(transforms[first:end], rest, cut_off, (r, lag, residues), sizes[first:end], shift)
-        first, done = end, done + count
-    transforms *= idle
-    return transforms
+    lag = np.where(rooted, lag, exponent.floor - r)
+    roots = r + lag
+    residues = np.divide((r / roots) ** 2, exponent(roots)[1], np.zeros_like(r), where=rooted)
+    # Fine rungs resolve atoms, which needs e^{ru} followed for as long as e^{−Φu} matters.
+    follow = exponent.floor or (fineness.splits > 1 and roots.real.min() * sizes[0] < DAMPED)
+    frequency = float(np.abs(r.imag).max()) if follow else 0.0
+    series = size_series(exponent, sizes, fineness.inner_terms, fineness.inner_damping, frequency)
+    poles = np.array([r, roots, residues, lag, np.exp(-r * shift)])
+    parts = np.concatenate([poles.real, poles.imag])
+    return _transforms(series, parts, sizes, (exponent.rate, idle, cut_off, float(shift)))
 
 
-def octave_ends(sizes: Floats) -> Ints:
-    """Where to cut rising sizes into groups that one contour each can serve."""
-    octave = np.floor(np.log2(sizes[-1] / sizes))
-    return np.append(np.flatnonzero(np.diff(octave)) + 1, len(sizes))
+# Rows of `poles`, which has real parts and then imaginary parts so that loops over r use SIMD.
+_R, _ROOT, _RESIDUE, _LAG, _UNSHIFT = range(5)
+
+
+@inlined
+def _at(poles: Floats, row: int, k: int) -> complex:
+    return complex(poles[row, k], poles[row + 5, k])
 
 
 @vectorised
-def _remainder(
-    q: Complexes,
-    free: Complexes,
-    weights: Floats,
-    idle: float,
-    poles: tuple[Complexes, Complexes, Complexes],
-    sizes: Floats,
-) -> Floats:
-    """R(u) for each size, as real parts then imaginary parts. `free` is 1 − λh(q)."""
-    r, roots, residues = poles
-    count = len(r)
-    parts = np.empty((6, count))
-    for k in range(count):
-        for row, value in enumerate((r[k], roots[k], residues[k])):
-            parts[2 * row, k], parts[2 * row + 1, k] = value.real, value.imag
-    rest = np.zeros((len(sizes), 2 * count))
-    pair = np.empty((2, 2 * count))
-    wave, turn = np.empty(len(sizes), np.complex128), np.empty(len(sizes), np.complex128)
-    for i in range(len(sizes)):
-        wave[i], turn[i] = cmath.exp(q[0] * sizes[i]), cmath.exp((q[1] - q[0]) * sizes[i])
-    for j in range(len(q)):
-        for side in range(2):
-            node, share = (q[j].conjugate(), free[j].conjugate()) if side else (q[j], free[j])
-            kappa, constant, factor = node * share, idle / node, share / node
+def _transforms(
+    series: SizeSeries, poles: Floats, sizes: Floats, constants: tuple[float, float, float, float]
+) -> Complexes:
+    rate, idle, cut_off, shift = constants
+    count = poles.shape[1]
+    result = np.empty((len(sizes), count), np.complex128)
+    scratch = np.empty((4, count))
+    for octave in range(len(series.size_ends) - 1):
+        terms = slice(series.term_ends[octave], series.term_ends[octave + 1])
+        first, end = series.size_ends[octave], series.size_ends[octave + 1]
+        pairs = _remainder_terms(series.q[terms], series.h[terms], rate, idle + cut_off, poles)
+        rest = _waves(series.q[terms], series.weights[terms], sizes[first:end]) @ pairs
+        for i in range(first, end):
             for k in range(count):
-                rate = complex(parts[0, k], parts[1, k])
-                gap = kappa - rate
-                to_root = node - complex(parts[2, k], parts[3, k])
-                main = factor * rate * gap.conjugate()
-                pole = complex(parts[4, k], parts[5, k]) * to_root.conjugate()
-                over_gap = 1 / (gap.real**2 + gap.imag**2)
-                over_root = 1 / (to_root.real**2 + to_root.imag**2)
-                pair[side, k] = constant.real + main.real * over_gap - pole.real * over_root
-                pair[side, count + k] = constant.imag + main.imag * over_gap - pole.imag * over_root
-        # F(q)·w + F(q̄)·w̄ = (F + F̄)·Re w + i(F − F̄)·Im w, which halves the work for each size.
-        for k in range(count):
-            real, imag = pair[0, k] - pair[1, k], pair[0, count + k] - pair[1, count + k]
-            pair[0, k] += pair[1, k]
-            pair[0, count + k] += pair[1, count + k]
-            pair[1, k], pair[1, count + k] = -imag, real
-        for i in range(len(sizes)):
-            cosine, sine = weights[j] * wave[i].real, weights[j] * wave[i].imag
-            for k in range(2 * count):
-                rest[i, k] += cosine * pair[0, k] + sine * pair[1, k]
-            wave[i] *= turn[i]
-    return rest
+                power = -_at(poles, _LAG, k) * sizes[i] - _at(poles, _R, k) * (sizes[i] - shift)
+                scratch[0, k], scratch[1, k] = power.real, power.imag
+            exponentiate(scratch[0], scratch[1], scratch[2], scratch[3])
+            for k in range(count):
+                decay = complex(scratch[2, k], scratch[3, k])
+                remainder = complex(rest[i - first, k] - cut_off, rest[i - first, count + k])
+                below = _at(poles, _RESIDUE, k) + remainder * decay * _at(poles, _UNSHIFT, k)
+                result[i, k] = decay * below.conjugate() * (idle / (below.real**2 + below.imag**2))
+    return result
 
 
 @vectorised
-def _assemble(
-    out: Complexes,
-    rest: Floats,
-    cut_off: float,
-    poles: tuple[Complexes, Complexes, Complexes],
-    sizes: Floats,
-    shift: float,
-) -> None:
-    r, lag, residues = poles
-    for k in range(len(r)):
-        unshift = cmath.exp(-r[k] * shift)
-        for i in range(len(sizes)):
-            exponent = lag[k] * sizes[i] + r[k] * (sizes[i] - shift)
-            out[i, k] = 0
-            if exponent.real < DAMPED:
-                decay = cmath.exp(-exponent)
-                remainder = complex(rest[i, k] - cut_off, rest[i, len(r) + k])
-                below = residues[k] + remainder * decay * unshift
-                out[i, k] = decay * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+def _remainder_terms(q: Complexes, h: Complexes, rate: float, idle: float, poles: Floats) -> Floats:
+    """R's transform F, as the factors of Re w and of Im w in F(q)·w + F(q̄)·w̄."""
+    count = poles.shape[1]
+    pairs = np.empty((2 * len(q), 2 * count))
+    for j in range(len(q)):
+        free, inverse = 1 - rate * h[j], 1 / q[j]
+        node, kappa, constant, factor = q[j], q[j] * free, idle * inverse, free * inverse
+        even, odd = pairs[2 * j], pairs[2 * j + 1]
+        for side in range(2):
+            for k in range(count):
+                r = _at(poles, _R, k)
+                gap, to_root = kappa - r, node - _at(poles, _ROOT, k)
+                main = factor * r * gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
+                pole = _at(poles, _RESIDUE, k) * to_root.conjugate()
+                value = constant + main - pole * (1 / (to_root.real**2 + to_root.imag**2))
+                pairs[2 * j + side, k], pairs[2 * j + side, count + k] = value.real, value.imag
+            node, kappa = node.conjugate(), kappa.conjugate()
+            constant, factor = constant.conjugate(), factor.conjugate()
+        for k in range(count):
+            real, imag = even[k] - odd[k], even[count + k] - odd[count + k]
+            even[k] += odd[k]
+            even[count + k] += odd[count + k]
+            odd[k], odd[count + k] = -imag, real
+    return pairs
+
+
+@vectorised
+def _waves(q: Complexes, weights: Floats, sizes: Floats) -> Floats:
+    """The weighted Re and Im of w = e^{qu}, a row for each size."""
+    count = len(sizes)
+    waves = np.empty((2 * len(q), count))
+    real, imag, cosine, sine = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count):
+        half = cmath.exp(1j * q[0].imag * sizes[i])
+        wave, turn = half * np.exp(q[0].real * sizes[i]), half * half
+        real[i], imag[i], cosine[i], sine[i] = wave.real, wave.imag, turn.real, turn.imag
+    for j in range(len(q)):
+        for i in range(count):
+            waves[2 * j, i], waves[2 * j + 1, i] = weights[j] * real[i], weights[j] * imag[i]
+            real[i], imag[i] = (
+                real[i] * cosine[i] - imag[i] * sine[i],
+                real[i] * sine[i] + imag[i] * cosine[i],
+            )
+    return waves.T

@@ -119,7 +119,8 @@ class Singularities:
             passed = np.searchsorted(self.kinks.times, times, "right")
             grown = self.kinks.weights * np.exp(fade * self.kinks.times)
             total, timed = (
-                np.append(0.0, np.cumsum(terms))[passed] for terms in (grown, grown * self.kinks.times)
+                np.append(0.0, np.cumsum(terms))[passed]
+                for terms in (grown, grown * self.kinks.times)
             )
             fading = ((2 + fade * times) * total - fade * timed) * np.exp(-fade * times)
             tail = tail + (fading + 2 * self.kinks.above(times)) / fade

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,29 +13,31 @@ from sojourn.numerics._resolution import Resolution
 
 # An octave with more panels than this, from kinks or a narrow peak, gets a rule made for its law.
 _FEW_PANELS = 3
+# Up to this many atoms cut the panels of the law's continuous part, since f bends at them.
+_FEW_ATOMS = 50
 _MOST_HALVINGS = 30
+_MOST_CUTS = 100_000
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Rising sizes with their weights."""
+    """Rising sizes with their weights, which stand for the law above `start` and up to `end`."""
 
     nodes: Floats
     weights: Floats
+    start: float
+    end: float
 
     @classmethod
-    def single(cls, size: float, weight: float = 1.0) -> "Sizes":
-        return cls(np.array([size]), np.array([weight]))
+    def single(cls, size: float) -> "Sizes":
+        return cls(np.array([size]), np.ones(1), size, size)
 
-    @classmethod
-    def joined(cls, parts: list[tuple[Floats, Floats]]) -> "Sizes":
-        nodes, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-        order = np.argsort(nodes)
-        order = order[weights[order] > 0]
-        return cls(nodes[order], weights[order])
-
-    def __add__(self, other: "Sizes") -> "Sizes":
-        return Sizes.joined([(self.nodes, self.weights), (other.nodes, other.weights)])
+    def __add__(self, higher: "Sizes") -> "Sizes":
+        nodes, weights = (
+            np.append(self.nodes, higher.nodes),
+            np.append(self.weights, higher.weights),
+        )
+        return Sizes(nodes, weights, self.start, higher.end)
 
 
 class SizeGrid:
@@ -44,114 +47,124 @@ class SizeGrid:
         self.law = law
         self.continuous = law.atoms[1].sum() < 1 - 1e-12
         """Whether any of the law is outside its atoms."""
-        self._features = np.union1d(law.edges, law.atoms[0])
-        self._atoms_above = np.append(np.cumsum(law.atoms[1][::-1])[::-1], 0.0)
         self._compressed: dict[tuple[float, float, int], tuple[Floats, Floats]] = {}
 
     def octave(self, size: float) -> int:
         """The octave that holds `size`."""
         return math.ceil(math.log2(size / self.law.typical)) - 1
 
-    def start(self, octave: int) -> float:
-        """The size at which an octave starts."""
-        return math.ldexp(self.law.typical, octave)
+    def bounds(self, first: int, stop: int) -> Floats:
+        """The sizes at which the octaves from `first` up to `stop` start."""
+        return np.ldexp(self.law.typical, np.arange(first, stop + 1))
 
-    def bounds(self, octaves: range) -> Floats:
-        """The sizes at which these octaves start and end."""
-        return np.ldexp(self.law.typical, np.arange(octaves.start, octaves.stop + 1))
+    def bounds_to(self, end: float, octaves: int) -> Floats:
+        """The starts of the last few octaves below `end`, and `end`."""
+        last = self.octave(end * (1 - 1e-9))
+        return np.append(self.bounds(last + 1 - octaves, last), end)
 
-    def rule(self, starts: Floats, fineness: Resolution, *, every_atom: bool = False) -> Sizes:
+    def rule(self, bounds: Floats, fineness: Resolution, *, every_atom: bool = False) -> Sizes:
         """Nodes for ∫ f dB over spans of an octave or less, each open at its start.
 
         Crowded atoms give way to a Gauss rule, unless `every_atom`.
         """
-        grid = _subdivided(starts, fineness.splits)
-        parts = self._continuous_parts(starts, grid, fineness) if self.continuous else []
-        values, masses = self.law.atoms
-        ends = np.searchsorted(values, grid, "right")
-        if every_atom or np.all(np.diff(ends) <= fineness.order):
-            parts.append((values[ends[0] : ends[-1]], masses[ends[0] : ends[-1]]))
-            return Sizes.joined(parts)
-        for panel in np.flatnonzero(np.diff(ends)):
-            key, inside = (grid[panel], grid[panel + 1], fineness.order), slice(*ends[panel:][:2])
-            if key not in self._compressed:
-                self._compressed[key] = compress(values[inside], masses[inside], fineness.order)
-            parts.append(self._compressed[key])
-        return Sizes.joined(parts)
+        grid = _subdivided(bounds, fineness.splits)
+        parts = self._continuous_parts(bounds, grid, fineness) if self.continuous else []
+        if len(self.law.atoms[0]):
+            parts += self._atom_parts(grid, math.inf if every_atom else fineness.order, fineness)
+        nodes, weights = parts[0]
+        if len(parts) > 1:
+            nodes, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+            order = np.argsort(nodes)
+            nodes, weights = nodes[order], weights[order]
+        return Sizes(nodes[weights > 0], weights[weights > 0], float(bounds[0]), float(bounds[-1]))
 
     def lump_below(self, end: float) -> Sizes:
         """The sizes above 0 and up to `end`, as one node at their mean."""
-        above = float(self.law.tail(end))
-        mass = float(self.law.tail(0.0)) - above
-        work = float(self.law.limited_moment(1, end)) - end * above
-        size = min(max(work / mass, 1e-9 * end), end) if mass > 0 else end
-        return Sizes.single(size, max(mass, 0.0))
+        positive, above = self.law.tail([0.0, end]).tolist()
+        if positive <= above:
+            return Sizes(np.empty(0), np.empty(0), 0.0, end)
+        size = (float(self.law.limited_moment(1, end)) - end * above) / (positive - above)
+        return Sizes(np.clip([size], 1e-9 * end, end), np.array([positive - above]), 0.0, end)
 
-    def panels(self, octaves: range, fineness: Resolution, *, every_atom: bool = False) -> Floats:
-        """Cuts for ∫ f(y) dy, where f jumps or bends with the law. Crowded jumps are left out."""
-        starts = self.bounds(octaves)
-        features = self._sparse(
-            self._features, starts, math.inf if every_atom else fineness.order * fineness.splits
+    def panels(self, bounds: Floats, splits: int) -> Floats:
+        """Cuts for ∫ f(y) dy, where f jumps or bends with the law."""
+        cuts = _subdivided(_with_inner(bounds, self._cuts), splits) if self.continuous else bounds
+        return _with_inner(cuts, self.law.atoms[0])
+
+    @cached_property
+    def _cuts(self) -> Floats:
+        """Cuts which, with the octaves' own, let Gauss nodes integrate the density; by halving."""
+        law, (values, masses) = self.law, self.law.atoms
+        first, last = self.octave(law.pieces.breaks[1]) - 1, self.octave(law.pieces.breaks[-1])
+        octaves = self.bounds(first, last + 1)
+        cuts = _with_inner(
+            octaves, np.union1d(law.edges, values if len(values) <= _FEW_ATOMS else [])
         )
-        cuts = _subdivided(self._resolved(starts) if self.continuous else starts, fineness.splits)
-        return np.union1d(cuts, features)
-
-    @staticmethod
-    def _sparse(points: Floats, starts: Floats, most: float) -> Floats:
-        """The points in those octaves that hold no more than `most`."""
-        ends = np.searchsorted(points, starts, "right")
-        return points[ends[0] : ends[-1]][np.repeat(np.diff(ends) <= most, np.diff(ends))]
-
-    def _resolved(self, starts: Floats) -> Floats:
-        """Cuts between which Gauss nodes integrate the density, found by halving."""
-        cuts = starts
-        if len(self._features):
-            edges = self._sparse(self.law.edges, starts, math.inf)
-            cuts = np.union1d(np.append(starts, edges), self._sparse(self.law.atoms[0], starts, 16))
+        atoms_above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
         for _ in range(_MOST_HALVINGS):
-            tail = self.law.tail(cuts)
-            atoms = self._atoms_above[np.searchsorted(self.law.atoms[0], cuts, "right")]
-            mass = np.diff(atoms - tail)
-            miss = np.abs(self._gauss(cuts, 12)[1].sum(axis=1) - mass)
-            rough = miss > 1e-8 * mass + np.minimum(1e-14, 1e-9 * tail[:-1]) + 1e-100
-            if not rough.any() or len(cuts) > 100_000:
+            tail = law.tail(cuts)
+            mass = np.diff(atoms_above[np.searchsorted(values, cuts, "right")] - tail)
+            miss = np.abs(self._gauss(cuts, 14)[1].sum(axis=1) - mass)
+            rough = miss > 1e-8 * mass + np.minimum(1e-14, 1e-9 * tail[:-1]) + 1e-40
+            if not rough.any() or len(cuts) > _MOST_CUTS:
                 break
             cuts = np.union1d(cuts, (cuts[:-1] + cuts[1:])[rough] / 2)
-        return cuts
+        return np.setdiff1d(cuts, octaves, assume_unique=True)
 
     def _gauss(self, cuts: Floats, order: int) -> tuple[Floats, Floats]:
         nodes, weights = panel_rule(cuts, order)
         return nodes, weights * self.law.density(nodes)
 
     def _continuous_parts(
-        self, starts: Floats, grid: Floats, fineness: Resolution
+        self, bounds: Floats, grid: Floats, fineness: Resolution
     ) -> list[tuple[Floats, Floats]]:
-        cuts = _subdivided(self._resolved(starts), fineness.splits)
-        crowded = np.diff(np.searchsorted(cuts, starts)) > _FEW_PANELS * fineness.splits
+        cuts = _with_inner(bounds, self._cuts)
+        crowded = np.diff(np.searchsorted(cuts, bounds)) > _FEW_PANELS
+        if not crowded.any():
+            nodes, weights = self._gauss(_subdivided(cuts, fineness.splits), fineness.order)
+            return [(nodes.ravel(), weights.ravel())]
         crowded = np.repeat(crowded, fineness.splits)
-        if crowded.any():
-            cuts = np.union1d(cuts, grid[1:][crowded])
-        nodes, weights = (column.ravel() for column in self._gauss(cuts, fineness.order))
-        ends = np.searchsorted(nodes, grid)
-        plain = ~np.repeat(crowded, np.diff(ends))
-        parts = [(nodes[plain], weights[plain])]
-        for panel in np.flatnonzero(crowded):
-            inside = np.arange(ends[panel], ends[panel + 1])
-            inside = inside[weights[inside] > 0]
-            parts.append(compress(nodes[inside], weights[inside], fineness.order))
+        cuts = np.union1d(_subdivided(cuts, fineness.splits), grid[1:][crowded])
+        nodes, weights = self._gauss(cuts, fineness.order)
+        owners = np.searchsorted(grid[1:-1], cuts[:-1], "right")
+        plain = ~crowded[owners]
+        parts = [(nodes[plain].ravel(), weights[plain].ravel())]
+        for owner in np.flatnonzero(crowded):
+            rows = slice(*np.searchsorted(owners, [owner, owner + 1]))
+            held = weights[rows] > 0
+            parts.append(compress(nodes[rows][held], weights[rows][held], fineness.order))
+        return parts
+
+    def _atom_parts(
+        self, grid: Floats, most: float, fineness: Resolution
+    ) -> list[tuple[Floats, Floats]]:
+        values, masses = self.law.atoms
+        ends = np.searchsorted(values, grid, "right")
+        if np.all(np.diff(ends) <= most):
+            return [(values[ends[0] : ends[-1]], masses[ends[0] : ends[-1]])]
+        parts = []
+        for panel in np.flatnonzero(np.diff(ends)):
+            key, inside = (grid[panel], grid[panel + 1], fineness.order), slice(*ends[panel:][:2])
+            if key not in self._compressed:
+                self._compressed[key] = compress(values[inside], masses[inside], fineness.order)
+            parts.append(self._compressed[key])
         return parts
 
 
 def panel_rule(cuts: Floats, order: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights, a row for each panel between `cuts`."""
     nodes, weights = gauss_legendre(order)
-    widths = np.diff(cuts)[:, None]
+    widths = (cuts[1:] - cuts[:-1])[:, None]
     return cuts[:-1, None] + widths * nodes, widths * weights
+
+
+def _with_inner(bounds: Floats, points: Floats) -> Floats:
+    inner = points[slice(*np.searchsorted(points, bounds[[0, -1]]))]
+    return np.union1d(bounds, inner) if len(inner) else bounds
 
 
 def _subdivided(cuts: Floats, splits: int) -> Floats:
     if splits == 1:
         return cuts
-    return np.append(
-        cuts[:-1, None] + np.diff(cuts)[:, None] * np.arange(splits) / splits, cuts[-1]
-    )
+    starts = cuts[:-1, None] + np.diff(cuts)[:, None] * np.arange(splits) / splits
+    return np.append(starts, cuts[-1])

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
-from sojourn._compiled import inlined, vectorised
+from sojourn._compiled import borrowing, borrowing_inline, vectorised
 
-# The series in z = q·half-width is used up to |z| = 1.5, where 20 terms leave 1e-16.
-_TERMS = 20
-_REACH = 1.5
+# The series in z = q·half-width is used up to |z| = 2.5, where 24 terms leave 2e-16.
+_TERMS = 24
+_REACH = 2.5
 # Beyond Re q·x = 42 the factor e^{−qx} is below 1e-18.
 _DAMPED = 42.0
 
@@ -104,18 +104,22 @@ def cut_at(tree: Tree, limit: float, remnant: Floats) -> float:
     return left
 
 
-@inlined
+@borrowing_inline
 def _polynomial(
     rows: Floats, row: int, first: int, count: int, z: complex
 ) -> tuple[complex, complex]:
-    value = slope = 0j
-    for k in range(first + count - 1, first - 1, -1):
-        slope = slope * z + value
-        value = value * z + rows[row, k]
-    return value, slope
+    """A real polynomial and its slope at a complex z, by division by (x − z)(x − z̄) (Goertzel)."""
+    twice, square = 2 * z.real, z.real**2 + z.imag**2
+    newer = older = inner_newer = inner_older = 0.0
+    for k in range(first + count - 1, first, -1):
+        inner_newer, inner_older = (older - square * inner_older) + twice * inner_newer, inner_newer
+        newer, older = (rows[row, k] - square * older) + twice * newer, newer
+    # The polynomial is Q·(x − z)(x − z̄) + newer·x + rest; the inner pair gives Q(z) likewise.
+    quotient = inner_newer * z + (older - square * inner_older)
+    return newer * z + (rows[row, first] - square * older), newer + quotient * (2j * z.imag)
 
 
-@inlined
+@borrowing_inline
 def _over_span(rows: Floats, row: int, q: complex, narrow: bool) -> tuple[complex, complex]:
     left, right = rows[row, _LEFT], rows[row, _RIGHT]
     half = (right - left) / 2
@@ -135,7 +139,7 @@ def _over_span(rows: Floats, row: int, q: complex, narrow: bool) -> tuple[comple
     return total, total_slope
 
 
-@vectorised
+@borrowing
 def transform_at(spans: Floats, remnant: Floats, cut: float, q: complex) -> tuple[complex, complex]:
     """h(q) = ∫ e^{−qx} B̄(x) dx and h′(q), over what `cut_at` kept. `remnant` has one row."""
     widest = 2 * _REACH / np.sqrt(q.real**2 + q.imag**2)

@@ -11,7 +11,7 @@ from sojourn.numerics._singular import Points, Singularities, density_jumps
 from sojourn.steady._conditional import Conditional
 
 # Multiples are listed for each size, up to this many points in all.
-_MOST_POINTS = 20_000
+_MOST_POINTS = 40_000
 # The lattice is worked out if it takes no longer than this, in seconds, and if its staircase would
 # otherwise shift a percentile by more than this share.
 _LONGEST_LATTICE = 0.25

@@ -22,7 +22,7 @@ _OCTAVES_FOR_DELAY = 10
 _OCTAVES_FOR_FAR = 8
 # Far out, octaves are dropped once they are this small a share of the others.
 _NEGLIGIBLE = 1e-9
-_DEEPEST = 100
+_DEEPEST = 70
 
 
 class BySize(Response):
@@ -64,16 +64,15 @@ class BySize(Response):
         """Octaves of size, from those all but sure to finish before the window to those past it."""
         server, copies = self.server, self.server.permanent + 1
         top = min((self.least + HORIZON * period) / copies, self._largest)
-        stop = server.grid.octave(top) + 1
-        tops = np.ldexp(server.grid.start(stop), -np.arange(1, _DEEPEST))
-        late = self._conditional.reach(tops) > self.least + period / 2
-        count = 1 + np.count_nonzero(late & (tops >= server.law.support[0]))
-        count += deeper + (_OCTAVES_FOR_DELAY if server.delay_law else 0)
-        bounds = server.grid.bounds(range(stop - int(count), stop))
+        starts = server.grid.bounds_to(top, _DEEPEST)
+        late = self._conditional.reach(starts[:-1]) > self.least + period / 2
+        count = 1 + np.count_nonzero(late & (starts[:-1] >= server.law.support[0]))
+        bounds = starts[-1 - count - deeper - (_OCTAVES_FOR_DELAY if server.delay_law else 0) :]
         if self.least > period / 4:
             # Time is counted from the least size, so near it an octave spans many windows.
-            bounds = np.union1d(bounds, (self.least + period * np.array([0.5, 1.1])) / copies)
-        return np.append(bounds[bounds < top], top)
+            closer = (self.least + period * np.array([0.5, 1.1])) / copies
+            return np.union1d(bounds, closer[closer < top * (1 - 1e-9)])
+        return bounds
 
     def _over(self, bounds: Floats, *, lumped: bool) -> Transform:
         """The transform of a span of sizes, with all that lies below if `lumped` and it matters."""
@@ -81,7 +80,7 @@ class BySize(Response):
         if not (lumped and self.server.delay_law):
             return self._transform(lambda fineness: grid.rule(bounds, fineness))
         lump, instant = grid.lump_below(bounds[0]), 1 - float(self.server.law.tail(0.0))
-        return self._transform(lambda fineness: grid.rule(bounds, fineness) + lump, instant)
+        return self._transform(lambda fineness: lump + grid.rule(bounds, fineness), instant)
 
     def _transform(self, rule: Callable[[Resolution], Sizes], instant: float = 0.0) -> Transform:
         """`instant` is the probability of a size of 0."""
@@ -90,8 +89,10 @@ class BySize(Response):
             sizes = rule(fineness)
             if not len(sizes.nodes):
                 return instant, np.full_like(r, instant)
-            values = self._conditional.transforms(r, sizes.nodes, fineness, self.least)
-            return instant + float(sizes.weights.sum()), instant + sizes.weights @ values
+            values = self._conditional.transforms(r, sizes, fineness, self.least)
+            return instant + float(sizes.weights.sum()), instant + (
+                sizes.weights @ values.view(float)
+            ).view(complex)
 
         return transform
 
@@ -108,7 +109,9 @@ class BySize(Response):
             self._decay_rates[size] = self._conditional.decay_rate(size)
         return self._decay_rates[size]
 
-    def _tilted_parts(self, bounds: Floats, period: float, beyond: float) -> tuple[list[Part], float]:
+    def _tilted_parts(
+        self, bounds: Floats, period: float, beyond: float
+    ) -> tuple[list[Part], float]:
         """Give each octave the tilt that suits it, from the top down, until the rest is negligible.
 
         Octaves that gain little from a tilt share one plain part, so that no seam runs through the

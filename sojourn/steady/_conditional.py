@@ -7,6 +7,7 @@ import numpy as np
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._sizes import Sizes
 from sojourn.steady._server import Server
 
 
@@ -21,7 +22,7 @@ class Conditional(ABC):
 
     @abstractmethod
     def transforms(
-        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+        self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
         """E[e^{−r(V(u) − shift)}], a row for each size; for Re r > −decay_rate(largest size)."""
 

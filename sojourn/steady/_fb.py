@@ -6,8 +6,10 @@ from scipy import special
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._exponential import exponentials
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
+from sojourn.numerics._sizes import Sizes
 from sojourn.steady._priority import Priority
 
 
@@ -21,11 +23,14 @@ class ForegroundBackground(Priority):
         return Exponent(self.server.law.pieces, self.server.rate, size)
 
     def transforms(
-        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+        self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
-        floor = self._exponent(sizes[-1]).turning_point if r.real.min() < 0 else 0.0
-        lag, u = self._lags(r, sizes, np.zeros(len(sizes)), floor, shift), sizes[:, None]
-        return np.asarray(self._idle(u) * (1 + lag / r) * np.exp(-lag * u - r * (u - shift)))
+        floor = self._exponent(sizes.nodes[-1]).turning_point if r.real.min() < 0 else 0.0
+        lag = self._lags(r, sizes.nodes, np.zeros(len(sizes.nodes)), floor, shift)
+        u = sizes.nodes[:, None]
+        return np.asarray(
+            self._idle(u) * (1 + lag * (1 / r)) * exponentials(-lag * u - r * (u - shift))
+        )
 
     def log_series(self, sizes: Floats, order: int) -> Floats:
         root = series.reverted(self._exponent_series(sizes, 0.0, order + 1))

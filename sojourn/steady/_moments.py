@@ -14,10 +14,10 @@ from sojourn.steady._conditional import Conditional
 from sojourn.steady._fcfs import wait_log_series
 from sojourn.steady._server import Server
 
-# Below 2^−14 of the typical size, V(u) is linear in u to about nine digits.
-_LOWEST_OCTAVE = -14
+# Below 2^−11 of the typical size, taking V(u) as linear in u costs the tenth digit.
+_LOWEST_OCTAVE = -11
 _HIGHEST_OCTAVE = 90
-_RULE = replace(Resolution.at(0), order=16)
+_RULE = replace(Resolution.at(0), order=14)
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,9 @@ def size_based_moments(conditional: Conditional, order: int, wanted: int) -> Mom
     law, unit, finite = server.law, server.law.typical, _finite_orders(server.law, wanted)
     if not finite:
         return Moments((1.0, *[math.inf] * order), math.inf)
-    bounds = server.grid.bounds(range(_LOWEST_OCTAVE, _top_octave(server, finite)))
+    bounds = server.grid.bounds(_LOWEST_OCTAVE, _top_octave(server, finite))
     sizes = server.grid.rule(bounds, _RULE, every_atom=server.discipline != "ps")
-    sizes += server.grid.lump_below(bounds[0])
+    sizes = server.grid.lump_below(bounds[0]) + sizes
     powers = np.arange(finite + 1)
     slowdowns = series.exponential(conditional.log_series(sizes.nodes, finite))
     slowdowns *= series.moment_factors(finite + 1)

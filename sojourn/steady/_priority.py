@@ -5,9 +5,9 @@ import numpy as np
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import lags
+from sojourn.numerics._exponential import DAMPED
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
-from sojourn.numerics._scale import DAMPED
 from sojourn.steady._conditional import Conditional
 
 

@@ -9,10 +9,10 @@ from scipy import special
 from sojourn._arrays import Complexes, Floats
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
-from sojourn.numerics._fourier import WINDOW, Contour
 from sojourn.numerics._lattice import MOST_ARRIVALS, Lattice
 from sojourn.numerics._resolution import Resolution
-from sojourn.numerics._scale import octave_ends, sharing_transforms
+from sojourn.numerics._scale import invert_in_size, sharing_transforms, size_series
+from sojourn.numerics._sizes import Sizes
 from sojourn.steady._conditional import Conditional
 
 # Left of the axis sizes are cut this far above the largest, so the cut's kink is out of sight.
@@ -27,9 +27,9 @@ class ProcessorSharing(Conditional):
         return self.server.permanent + 1
 
     def transforms(
-        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+        self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
-        one = self.one_copy(sizes, tilted=r.real.min() < 0)(r, fineness, shift / self._copies)
+        one = self.one_copy(sizes.nodes, tilted=r.real.min() < 0)(r, fineness, shift / self._copies)
         return one if self._copies == 1 else one**self._copies
 
     def one_copy(
@@ -61,21 +61,20 @@ class ProcessorSharing(Conditional):
         """
         law, idle = self.server.law, 1 - self.server.load
         reciprocal = np.outer(np.abs(1 / series.moment_factors(order + 1)), np.ones(len(sizes)))
-        ends = octave_ends(sizes)
-        periods = sizes[ends - 1] / WINDOW[1]
-        # Aliasing multiplies a power uⁿ by 4.6ⁿ, which the damping makes up for.
-        damping, kinks = 22 + 1.6 * order, len(law.edges) + len(law.atoms[0])
-        terms = 1000 if len(sizes) == 1 else 250 if 0 < kinks < 200 else 44 + 2 * order
-        unit = Contour(1.0, terms, damping)
         if order > 1:
-            free = 1 - self.server.rate * law.tail_transform(np.outer(1 / periods, unit.nodes))
-        for n in range(2, order + 1):
-            differences = ((idle / free) ** (n - 1) - 1) / unit.nodes ** (n + 1)
-            for values, period, first, end in zip(
-                differences, periods, [0, *ends], ends, strict=False
-            ):
-                share = sizes[first:end] / period
-                reciprocal[n, first:end] += unit.invert(values, share) / share**n
+            kinks, usual = len(law.edges) + len(law.atoms[0]), Resolution.at(1)
+            terms = 1000 if len(sizes) == 1 else 250 if 0 < kinks < 200 else usual.inner_terms
+            # Aliasing multiplies a power uⁿ by up to 4.6ⁿ, which more damping makes up for.
+            damping = usual.inner_damping + 1.6 * (order - 2)
+            nodes = size_series(Exponent(law.pieces, 0.0), sizes, terms + 3 * (order - 2), damping)
+            # Counting in units of each octave's own nodes keeps high powers finite.
+            counts = np.diff(nodes.term_ends), np.diff(nodes.size_ends)
+            units = nodes.q.real[nodes.term_ends[:-1]]
+            q, u = nodes.q / np.repeat(units, counts[0]), sizes * np.repeat(units, counts[1])
+            ratio = idle / (1 - self.server.rate * nodes.h)
+            for n in range(2, order + 1):
+                difference = (ratio ** (n - 1) - 1) / (nodes.q * q**n)
+                reciprocal[n] += invert_in_size(nodes, difference, sizes) / u**n
         return -self._copies * series.logarithm(reciprocal) / idle ** np.arange(order + 1)[:, None]
 
     def decay_rate(self, size: float) -> float:

@@ -7,16 +7,21 @@ import numpy as np
 from scipy import special
 
 from sojourn._arrays import Complexes, Floats
+from sojourn.laws import Discrete
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._exponential import exponentials
 from sojourn.numerics._gauss import running_integral
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
-from sojourn.numerics._sizes import panel_rule
+from sojourn.numerics._sizes import Sizes, panel_rule
 from sojourn.steady._priority import Priority
 
 # The residence time's integral starts where the part left out is this share of the whole.
 _NEGLIGIBLE = 1e-10
+_DEEPEST = 40
+# A law with more atoms and edges than this is rough.
+_FEW_FEATURES = 20
 
 
 class ShortestRemaining(Priority):
@@ -51,56 +56,118 @@ class ShortestRemaining(Priority):
         dropped = float(self._rate_from(np.array(size)))
         return Exponent(self.server.law.pieces, self.server.rate, size, dropped)
 
-    def _cuts(self, sizes: Floats, fineness: Resolution, *, every_atom: bool = False) -> Floats:
+    def _bounds_below(self, size: float) -> Floats:
+        """Octaves up to a size, from where the smaller jobs no longer add to the residence time."""
+        bounds = self.server.grid.bounds_to(size, _DEEPEST)
+        left_out = bounds**2 * (self.server.busy_rate - self._rate_from(bounds))
+        return bounds[max(-2 - np.count_nonzero(left_out > _NEGLIGIBLE * size), -len(bounds)) :]
+
+    def _cuts(self, sizes: Floats, splits: int) -> Floats:
         """Panels for an integral over y from near 0 to the largest size."""
-        grid, top = self.server.grid, self.server.grid.octave(sizes[-1]) + 1
-        first = grid.octave(sizes[0])
-        below = np.ldexp(grid.start(first), -np.arange(40))
-        left_out = below**2 * (self.server.busy_rate - self._rate_from(below))
-        start = first - int(np.count_nonzero(left_out > _NEGLIGIBLE * sizes[0]))
-        cuts = grid.panels(range(start, top), fineness, every_atom=every_atom)
-        return np.append(cuts[cuts < sizes[-1]], sizes[-1])
+        grid = self.server.grid
+        octaves = grid.octave(sizes[-1]) - grid.octave(self._bounds_below(sizes[0])[0])
+        cuts = grid.panels(grid.bounds_to(sizes[-1], octaves + 1), splits)
+        return (
+            cuts
+            if grid.continuous
+            else np.union1d(np.intersect1d(cuts, self.server.law.atoms[0]), [0, sizes[-1]])
+        )
 
     def _panel_nodes(self, cuts: Floats, order: int) -> Floats:
         """Nothing changes between a discrete law's atoms, so there a panel's end stands for it."""
-        values = self.server.law.atoms[0]
-        inside = np.searchsorted(values, cuts[1:]) - np.searchsorted(values, cuts[:-1], "right")
-        if self.server.grid.continuous or inside.any():
-            return panel_rule(cuts, order)[0]
-        return cuts[1:, None]
+        return panel_rule(cuts, order)[0] if self.server.grid.continuous else cuts[1:, None]
+
+    @cached_property
+    def _rough(self) -> bool:
+        return len(self.server.law.edges) + len(self.server.law.atoms[0]) > _FEW_FEATURES
+
+    def _coarsened(self, sizes: Sizes, fineness: Resolution) -> "ShortestRemaining":
+        """The same queue, with a rough law replaced by the atoms of its quadrature rule.
+
+        V(u) jumps at every atom, so a rule would sample those jumps as noise. The coarser law has
+        the same local moments, which leaves an error of the second order.
+        """
+        law, grid = self.server.law, self.server.grid
+        values, masses = [0.0, 2 * sizes.end], [1 - law.tail(0.0), law.tail(sizes.end)]
+        if self.server.size:
+            bounds = self._bounds_below(np.nextafter(sizes.end, 0))
+            values.append(sizes.end)
+            masses.append(law.tail(bounds[-1]) - masses[1] + 1e-300)
+            sizes = grid.lump_below(bounds[0]) + grid.rule(bounds, fineness)
+        elif sizes.start:
+            bounds = self._bounds_below(sizes.start)
+            few = replace(fineness, order=fineness.order // 4)
+            sizes = grid.lump_below(bounds[0]) + grid.rule(bounds, few) + sizes
+        coarse = Discrete(
+            values=np.append(sizes.nodes, values),
+            weights=np.maximum(np.append(sizes.weights, masses), 0),
+        )
+        coarsened = ShortestRemaining(replace(self.server, law=coarse))
+        coarsened._starved_rate = self._starved_rate
+        return coarsened
 
     def transforms(
-        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float
+        self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
-        floor = self._smaller(sizes[-1]).turning_point if r.real.min() < 0 else 0.0
-        cuts = self._cuts(sizes, self._for_panels(len(sizes), fineness))
+        if not self._rough:
+            return self._transforms(r, sizes.nodes, fineness, shift, 0.0)
+        distinct = 0.0 if self.server.size else 1 - self._tied_shares(sizes)[:, None]
+        return self._coarsened(sizes, fineness)._transforms(r, sizes.nodes, fineness, shift, distinct)
+
+    def _tied_shares(self, sizes: Sizes) -> Floats:
+        """The chance that two of the jobs for which a node stands have exactly the same size."""
+        law, (values, masses) = self.server.law, self.server.law.atoms
+        if not len(values):
+            return np.zeros(len(sizes.nodes))
+        above, squares = law.tail(values[::-1]), np.cumsum(masses[::-1] ** 2)
+        tails = np.column_stack([above, above + masses[::-1]]).ravel()
+        pairs = np.column_stack([squares - masses[::-1] ** 2, squares]).ravel()
+        cells = law.tail(sizes.end) + np.append(0.0, np.cumsum(sizes.weights[::-1]))
+        tied = np.diff(np.interp(cells, tails, pairs))[::-1]
+        return np.asarray(np.clip(tied / sizes.weights / sizes.weights, 0, 1))
+
+    def _transforms(
+        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float, distinct: Floats | float
+    ) -> Complexes:
+        """`distinct` is the share of a size's ties that are not real; half of those are smaller."""
+        top = np.nextafter(sizes[-1:], np.inf if np.any(distinct) else sizes[-1])
+        floor = self._smaller(top[0]).turning_point if r.real.min() < 0 else 0.0
+        cuts = self._cuts(sizes, self._splits(fineness))
         # Far below the smallest size in question, Φ_{<y} hardly turns and few nodes do.
         deep = np.count_nonzero(cuts[1:] <= sizes[0] / (8 if len(sizes) == 1 else 1))
-        low = self._panel_nodes(cuts[: deep + 1], fineness.order // 4)
+        low = self._panel_nodes(cuts[: deep + 1], fineness.order // 5)
         high = self._panel_nodes(cuts[deep:], fineness.order)
-        limits = np.unique(np.concatenate([low.ravel(), high.ravel(), sizes]))
+        limits = np.unique(np.concatenate([low.ravel(), high.ravel(), sizes, top]))
         found = self._lags(r, limits, self._rate_from(limits), floor, shift)
         lag, low_lags, high_lags = (found[np.searchsorted(limits, y)] for y in (sizes, low, high))
         residence = running_integral(cuts[deep:], high_lags, sizes)
         residence += running_integral(cuts[: deep + 1], low_lags, cuts[deep : deep + 1])
 
-        u, root = sizes[:, None], r + lag
+        u = sizes[:, None]
         ties, larger, prompt = self._rates(u)
-        ended = -special.expm1(-root * u)
+        if np.any(distinct):
+            lag = lag + distinct / 2 * (found[np.searchsorted(limits, sizes) + 1] - lag)
+            ties, larger = ties * (1 - distinct), larger + ties * distinct / 2
+        root = r + lag
+        ended = 1 - exponentials(-root * u)
+        small = np.abs(root.real) * u + np.abs(root.imag) * u < 0.05
+        ended[small] = -special.expm1(-(root * u)[small])
         wait = (prompt * root + larger * ended) / (r - ties * ended)
-        return np.asarray(wait * np.exp(-residence - r * (u - shift)))
+        return np.asarray(wait * exponentials(-residence - r * (u - shift)))
 
-    @staticmethod
-    def _for_panels(sizes: int, fineness: Resolution) -> Resolution:
-        """A few sizes go to many terms, but the integral over y need not keep pace with them."""
-        if sizes >= fineness.order * fineness.splits:
-            return fineness
-        return replace(fineness, splits=fineness.splits.bit_length())
+    def _splits(self, fineness: Resolution) -> int:
+        """One size goes to many terms, but the integral over y need not keep pace with them."""
+        return fineness.splits.bit_length() if self.server.size else fineness.splits
 
     def work(self, sizes: int, fineness: Resolution) -> float:
-        nodes = 4 * self._for_panels(sizes, fineness).splits * fineness.order
-        atoms = len(self.server.law.atoms[0])
-        return super().work(sizes + (nodes if self.server.grid.continuous else min(atoms, 2 * nodes)), fineness)
+        if self.server.size:
+            nodes = (
+                6 * fineness.order * (fineness.splits if self._rough else self._splits(fineness))
+            )
+            sizes = (
+                nodes if self.server.grid.continuous else min(len(self.server.law.atoms[0]), nodes)
+            )
+        return super().work(sizes, fineness)
 
     def log_series(self, sizes: Floats, order: int) -> Floats:
         ties, larger, prompt = self._rates(sizes)
@@ -111,8 +178,8 @@ class ShortestRemaining(Priority):
         below = self._exponent_series(sizes, self._rate_from(sizes), order + 1)[1:] - ties * ended
         wait = series.composed(series.logarithm(above) - series.logarithm(below), root)
 
-        cuts = self._cuts(sizes, Resolution.at(1), every_atom=True)
-        nodes = self._panel_nodes(cuts, 12)
+        cuts = self._cuts(sizes, 1)
+        nodes = self._panel_nodes(cuts, 12 if len(cuts) < 2000 else 3)
         powers = np.arange(order + 1)
         unit = self.server.law.typical
         roots = self._root_series(nodes.ravel(), order).T.reshape(*nodes.shape, order + 1)
