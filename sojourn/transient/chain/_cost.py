@@ -81,7 +81,7 @@ def _stay_states(rates: Rates, edges: Floats, backlog: Floats, width: Floats, at
     remote = math.exp(min(-math.log(REMOTE) / rates.tail_index, 50))
     reached = np.maximum(growth * jobs, np.minimum(remote * jobs, by_threshold))
     farthest = np.minimum(_STATES_PER_JOB * reached, HARD_WORK)
-    return np.minimum(states, HARD_WORK) + np.maximum(farthest, SOFT_WORK)
+    return np.asarray(np.minimum(states, HARD_WORK) + np.maximum(farthest, SOFT_WORK))
 
 
 def _delay_cost(case: Case) -> float:
