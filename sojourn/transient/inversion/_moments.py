@@ -27,7 +27,7 @@ _GOAL = 1e-6
 _LARGEST_LOG = 600.0
 # Sizes are followed until they hold this share of the highest moment.
 _NEGLIGIBLE = 1e-10
-_NODES_PER_PANEL = 7
+_NODES_PER_PANEL = 8
 _BATCH = 64
 
 
@@ -94,7 +94,7 @@ class _Moments:
         if model.size is not None:
             return np.array([model.size]), np.ones((self.columns, 1))
         cuts = self._cuts()
-        counts = np.full(len(cuts) - 1, math.ceil(_NODES_PER_PANEL * grade.nodes))
+        counts = np.full(len(cuts) - 1, int(_NODES_PER_PANEL * grade.nodes))
         sizes, weights = size_rule(model.law, cuts, counts, knee=model.law.typical)
         weights = np.tile(weights[sizes > 0], (self.columns, 1))
         sizes = sizes[sizes > 0]
@@ -109,7 +109,7 @@ class _Moments:
         law, growth = self._model.law, self._model.growth * self.columns
         # κ keeps too few digits at small q when the load is near 1.
         last = 24 if abs(self._model.load - 1) < 1e-6 else min(90, 600 // self.columns)
-        cuts = np.ldexp(law.typical, np.arange(-6, last))
+        cuts = np.ldexp(law.typical, np.arange(-5, last, 2))
         if growth:
             # The integrand grows by e^4 across a panel at most.
             cuts = np.union1d(cuts, np.arange(4, _LARGEST_LOG + 1, 4) / growth)

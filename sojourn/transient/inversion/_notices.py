@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from sojourn._answers import Notice, Percentile
-from sojourn.laws import Law
 from sojourn.transient._case import Point
 from sojourn.transient.inversion._model import Model
-from sojourn.transient.inversion._surface import GOAL, ROUGH_GOAL
+from sojourn.transient.inversion._surface import goal_for
 
 _PERCENTILE_GOAL = 1e-3
 _MOST_NAMED = 5
@@ -17,8 +16,7 @@ def accuracy_notices(
     model: Model, points: Sequence[Point], moment_miss: float, law_error: float
 ) -> list[Notice]:
     """`moment_miss` is the largest relative error of a moment, `law_error` the largest in a pmf."""
-    rough_delay = isinstance(model.delay, Law) and len(model.delay.atoms[0]) > 1
-    goal = ROUGH_GOAL if model.rough or rough_delay else GOAL
+    goal = goal_for(model)
     missed: dict[str, Callable[[Point], bool]] = {
         f"Some probabilities have an error above {goal:g}": lambda point: any(
             (each.error or 0) > goal for each in point.response_time.exceedance

@@ -154,15 +154,15 @@ class RealInversion:
 
         prices = (1.0, 0.0, 1.0) if self.start.empty else (1.6, 0.0, 2.0)
         first = attempt(self._first_settings(quantity.columns))
-        return refined(first, misses, attempt, prices, lambda _: self.allowance)
+        return refined(first, misses, attempt, prices, lambda _: self.allowance / 3)
 
     def _first_settings(self, columns: int) -> Settings:
-        terms = 64
+        terms = 52
         if self._ripple:
             wanted = self._line(terms).terms_to_follow(self.model.rhythm.period)
             most = min(MOST_TERMS, _MOST_CELLS // columns) if self.start.empty else 256
             terms = max(terms, wanted if wanted <= most else 0)
-        return Settings(terms, columns, Grade(96 if self.model.rough else 60, stretch=1.4))
+        return Settings(terms, columns, Grade(96 if self.model.rough else 54, stretch=1.4))
 
     def _line(self, terms: int) -> Line:
         # Aliasing near 1e-11 leaves room for moments that grow with time.

@@ -9,6 +9,7 @@ from sojourn._arrays import Complexes, Floats
 from sojourn.laws import Law
 from sojourn.numerics._singular import SAME_TIME, Points, Singularities
 from sojourn.transient.inversion._epoch import Epoch, Grade
+from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._line import Line, better_taper, tapers
 from sojourn.transient.inversion._refine import FADED, Settings, ripple_in_time, unseen_ripple
 from sojourn.transient.inversion._start import tail_beyond
@@ -46,11 +47,11 @@ class Sheet:
     """Response times are counted from the model's origin. Without `checked` there are no errors."""
 
     def __init__(
-        self, epoch: Epoch, top: float, settings: Settings, crowd: float, *, checked: bool = True
+        self, epoch: Epoch, top: float, settings: Settings, jobs: Jobs, *, checked: bool = True
     ) -> None:
         self.epoch, self.settings, self.seconds = epoch, settings, 0.0
         self.line = response_line(top, settings.response)
-        self._stays = Stays(epoch.model, self.line, crowd)
+        self._stays = Stays(epoch.model, self.line, jobs)
         self._fine = self._tails(settings.grade)
         self._check = self._tails(settings.grade.check) if checked else self._fine
 

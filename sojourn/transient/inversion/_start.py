@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from sojourn.transient._case import Initial
 _FEW_VALUES = 4
 # Past this many ways to share such values among the jobs, no one way matters.
 _MOST_COURSES = 64
+_MOST_KEPT = 500
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,17 @@ class Spread:
 
     law: Law
     residual: bool = False
+    _known: dict[bytes, Complexes] = field(default_factory=dict, compare=False, repr=False)
 
     def tail_transform(self, p: Complexes) -> Complexes:
-        """∫ e^{−pa}·ν̄(a) da."""
-        own = self.law.tail_transform(p)
-        return np.asarray((1 - own / self.law.mean) / p) if self.residual else own
+        """∫ e^{−pa}·ν̄(a) da. Each set of nodes comes back many times, so results are kept."""
+        key = p.tobytes()
+        if key not in self._known:
+            if len(self._known) >= _MOST_KEPT:
+                self._known.clear()
+            own = self.law.tail_transform(p)
+            self._known[key] = (1 - own / self.law.mean) / p if self.residual else own
+        return self._known[key]
 
     def at_least(self, size: float) -> float:
         """The chance of `size` or more."""

@@ -34,9 +34,8 @@ from sojourn.transient.inversion._series import Number, power
 from sojourn.transient.inversion._start import Course, Listed, Spread, Start
 from sojourn.transient.inversion._weights import Weight
 
-BLOCK = 30_000
-"""Arrays of about this many complex numbers stay in the processor's cache."""
-
+# Arrays of about this many complex numbers stay in the processor's cache.
+_BLOCK = 50_000
 # Paths with no arrival are left out once e^{−λt} is below 1e-13.
 _SURE_ARRIVAL = 30.0
 
@@ -78,7 +77,7 @@ class State:
         self.virtual_times, self._weights = rule
         self.rate = convolution.exponent.rate
         self.s, self.eta = convolution.roots.rates, convolution.roots.values
-        self.slabs = self._slabs(max(BLOCK // (width * len(self.s)), 1)) if len(rule[0]) else []
+        self.slabs = self._slabs(max(_BLOCK // (width * len(self.s)), 1)) if len(rule[0]) else []
 
     def transform(self, weight: Weight[Number]) -> Complexes:
         """A row for each s."""

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sojourn._arrays import Floats
+from sojourn.laws import Law
 from sojourn.numerics._singular import Points
 from sojourn.transient.inversion._atoms import Atoms
 from sojourn.transient.inversion._epoch import Epoch, Grade
@@ -30,8 +31,8 @@ from sojourn.transient.inversion._sheet import (
 
 GOAL = 1e-5
 """For a probability."""
-ROUGH_GOAL = 1e-4
-"""The same where the law has atoms or edges, or the request a known size."""
+# The same where the law has atoms or edges.
+_ROUGH_GOAL = 1e-4
 
 # Terms with which a smooth law's series passes its own check, over a whole band and at its top.
 _TERMS, _TERMS_AT_TOP = 32, 28
@@ -43,9 +44,16 @@ _TOLERANCE, _SKETCH_TOLERANCE = 1e-6, 3e-4
 _ATOMS_REACH = 6.0
 # The most terms in x that a ripple gets from the outset, times the terms in t and the nodes in y.
 _RIPPLE_CELLS = 3e7
+_CHEAP_STEP = 0.3
 
 Spot = tuple[int, float, float]
 """A row of the band of times, a response time from the origin, and the error wanted there."""
+
+
+def goal_for(model: Model) -> float:
+    """The error in a probability beyond which the answer warns."""
+    rough_delay = isinstance(model.delay, Law) and len(model.delay.atoms[0]) > 1
+    return _ROUGH_GOAL if model.rough or rough_delay else GOAL
 
 
 class Surface:
@@ -55,7 +63,7 @@ class Surface:
         self.model: Model = inversion.model
         self._start, self._times, self._anchor = inversion.start, inversion.times, anchor
         self._allowance = inversion.allowance
-        self._crowd = float((jobs.means + 2 * jobs.deviations).max())
+        self._jobs = jobs
         self._atoms = Atoms(inversion, jobs)
         self._epochs: dict[tuple[int, float], Epoch] = {}
         self._sheets: dict[tuple[int, bool], Sheet] = {}
@@ -83,9 +91,9 @@ class Surface:
             return np.asarray(np.max(shares, axis=0))
 
         def allowance(missed: float) -> float:
-            """Once a rough case is within its own goal, only cheap steps are worth taking."""
-            enough = self.model.rough and missed < ROUGH_GOAL / GOAL
-            return self._allowance / (6 if enough else 1)
+            """Once the errors would bring no warning, only cheap steps are worth taking."""
+            enough = missed * max(wanted for _, _, wanted in spots) < goal_for(self.model)
+            return min(self._allowance, _CHEAP_STEP) if enough else self._allowance
 
         loaded, typical = not self._start.empty, self.model.size is None
         prices = (1 + 0.6 * loaded, 1 + 0.9 * typical, 0.8 + 0.6 * (loaded + typical))
@@ -110,7 +118,7 @@ class Surface:
             line = time_line(self._times, settings.time)
             self._epochs[key] = Epoch(self.model, self._start, self._times, line, key[1])
         top = math.ldexp(self._anchor, band)
-        return Sheet(self._epochs[key], top, settings, self._crowd, checked=not sketch)
+        return Sheet(self._epochs[key], top, settings, self._jobs, checked=not sketch)
 
     def _first_settings(self, band: int) -> Settings:
         """Enough terms for a smooth law, and for any ripple that is cheap to follow."""

@@ -8,13 +8,14 @@ import numpy as np
 from sojourn._arrays import Complexes, Floats
 from sojourn.transient.inversion._convolution import Convolution, Roots
 from sojourn.transient.inversion._epoch import Batch, Grade
+from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._line import Line
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._size_rule import size_rule
 from sojourn.transient.inversion._weights import Delaying
 
-# Functions in one batch. With 64 nodes in s that fills the processor's cache.
-_WIDTH = 480
+# Functions in one batch: enough to outweigh the work that each batch repeats.
+_WIDTH = 1024
 # Requests that cannot finish within this multiple of the band's top count as never finishing.
 _HORIZON = 1.4
 # A size whose own delay has a transform below e^−32 adds nothing, even after amplification.
@@ -24,6 +25,8 @@ _KNEE = 8.0
 # Gauss nodes for each term of the series: for each factor e in size, and for the strongest jumps.
 # They hold the quadrature near 1e-7.
 _NODES_PER_TERM, _NODES_AT_TOP = 0.66, 1.1
+# More for each factor e if the number of jobs is certain, which gathers the jumps in one.
+_NODES_FOR_CERTAINTY = 0.35
 # The cost of making a panel's rule grows as the square of its nodes.
 _NODES_PER_PANEL = 40
 # Panels need fewer nodes as their mass falls to this.
@@ -36,12 +39,14 @@ class Stays:
     """E[e^{−r(V − least V)}] at each node r of `line`, without the delay off the server.
 
     The request itself and each permanent job add a factor 1/Z_r(u) to those of the jobs present
-    (Yashkova and Yashkov 2003, (4.9)). `crowd` is a number of jobs that is seldom exceeded.
+    (Yashkova and Yashkov 2003, (4.9)).
     """
 
-    def __init__(self, model: Model, line: Line, crowd: float) -> None:
+    def __init__(self, model: Model, line: Line, jobs: Jobs) -> None:
         self._model, self._line, self._copies = model, line, model.permanent + 1
-        self._crowd = crowd + self._copies
+        # Numbers of jobs, with the request, that are seldom exceeded and seldom not reached.
+        most, fewest = (jobs.means + side * jobs.deviations + self._copies for side in (2, -2))
+        self._crowd, self._certainty = most.max(), max((fewest / most).max(), 0.0)
         self._roots = Roots.at(model.exponent, line.upper)
         self._per_batch = max(_WIDTH // line.terms, 1) if model.size is None else 1
         self.columns, self.width = line.terms, self._per_batch * line.terms
@@ -79,8 +84,9 @@ class Stays:
         root = self._roots.values[0].real
         reach = min(_HORIZON * top, _DAMPED / root) / self._copies
         knee = min(top / self._crowd, _KNEE / (root * self._copies))
+        pace = _NODES_PER_TERM + _NODES_FOR_CERTAINTY * self._certainty
         span = math.asinh(reach / knee)
-        nodes = self._line.terms * (_NODES_PER_TERM * span + _NODES_AT_TOP)
+        nodes = self._line.terms * (pace * span + _NODES_AT_TOP)
         panels = math.ceil(nodes / _NODES_PER_PANEL)
         cuts = model.least_size + knee * np.sinh(np.linspace(0, span, panels + 1))
         masses = -np.diff(np.append(1.0, model.law.tail(cuts[1:])))
