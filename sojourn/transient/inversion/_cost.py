@@ -26,7 +26,7 @@ SERVES = (
 # Earlier times, in typical sizes, differ from this one by less than rounding.
 _EARLIEST = 1e-40
 # Seconds for one refinement of one sheet, and for the last refinements of a whole request.
-_LONGEST_ATTEMPT, _ALL_ATTEMPTS = 3.0, 12.0
+_LONGEST_ATTEMPT, _ALL_ATTEMPTS = 5.0, 24.0
 
 
 def inversion_applies(case: Case) -> bool:

@@ -10,11 +10,13 @@ from scipy import optimize
 from sojourn._answers import Exceedance, Percentile
 from sojourn._progress import report, stage
 from sojourn.numerics._singular import SAME_TIME, Points
-from sojourn.transient.inversion._surface import GOAL, Spot, Surface
+from sojourn.transient.inversion._surface import GOAL, Spot, Surface, goal_for
 
-PERCENTILE_AIM = 1e-4
-"""Percentiles are refined toward this share of their value, as far as `_LEAST_WANTED` allows."""
+PERCENTILE_GOAL = 1e-3
+"""The share of its value beyond which a percentile's error brings a warning."""
 
+# Percentiles are refined toward this share of their value, but no probability beyond 1e-6.
+_AIM = 1e-4
 _LEAST_WANTED = 1e-6
 # Response times are followed from 2^−300 to 2^300 times the anchor.
 _MOST_BANDS = 300
@@ -86,21 +88,21 @@ class Distribution:
         for row, crossings in enumerate(found):
             for x in (threshold - self._origin for threshold in thresholds):
                 if self._nearest < x < self._farthest:
-                    spots[self._band(x)].append((row, x, GOAL))
+                    spots[self._band(x)].append(Spot(row, x, GOAL, goal_for(self._model)))
             for x in crossings:
                 if self._nearest < x < self._farthest:
-                    wanted = self._fall(row, x, PERCENTILE_AIM * (x + self._origin))
-                    spots[self._band(x)].append((row, x, max(wanted, _LEAST_WANTED)))
+                    aims = (self._fall(row, x, share) for share in (_AIM, PERCENTILE_GOAL))
+                    spots[self._band(x)].append(Spot(row, x, *aims))
         work = [(surface, band) for surface, _ in self._surfaces for band in spots]
         for done, (surface, band) in enumerate(work):
             with stage(done / len(work), (done + 1) / len(work)):
                 surface.refine(band, spots[band])
 
-    def _fall(self, row: int, x: float, step: float) -> float:
-        """How much the tail falls over a step beside x, on the flatter side."""
-        band, step = self._band(x), min(step, 0.05 * x)
-        before, here, after = (self._tail(row, band, x + side * step) for side in (-1, 0, 1))
-        return min(before - here, here - after) if before - here < 10 * (here - after) else GOAL
+    def _fall(self, row: int, x: float, share: float) -> float:
+        """The error in the tail that moves a percentile at x by a share of its value."""
+        band, step = self._band(x), min(share * (x + self._origin), 0.05 * x)
+        before, after = (self._tail(row, band, x + side * step) for side in (-1, 1))
+        return max((before - after) / 3, _LEAST_WANTED)
 
     def _band(self, x: float) -> int:
         x = min(max(x, self._nearest), self._farthest)

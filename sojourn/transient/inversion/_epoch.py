@@ -24,6 +24,11 @@ _ARITHMETIC = 1e-8
 _OVERHEAD = 25
 # The rule in virtual time is fitted at no more than this many times of a band.
 _MOST_PROBES = 48
+# A check keeps 0.6 of the inner terms and this many more, which a short series cannot do without.
+_SPARE_TERMS = 8.4
+
+CHECK_SAFETY = 3.0
+"""The error of a grade is taken as this multiple of its distance from its check."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,9 @@ class Grade:
 
     @property
     def check(self) -> "Grade":
-        return Grade(round(self.terms * 5 / 6), self.nodes * 0.88, self.stretch, checking=True)
+        return Grade(
+            round(0.6 * self.terms + _SPARE_TERMS), self.nodes * 0.88, self.stretch, checking=True
+        )
 
     def finer(self, factor: float) -> "Grade":
         return Grade(round(factor * self.terms), factor**0.6 * self.nodes, self.stretch)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 from sojourn._answers import Notice, Percentile
 from sojourn.transient._case import Point
+from sojourn.transient.inversion._distribution import PERCENTILE_GOAL
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._surface import goal_for
 
-_PERCENTILE_GOAL = 1e-3
 _MOST_NAMED = 5
 
 
@@ -21,7 +21,7 @@ def accuracy_notices(
         f"Some probabilities have an error above {goal:g}": lambda point: any(
             (each.error or 0) > goal for each in point.response_time.exceedance
         ),
-        f"Some percentiles have an error above {_PERCENTILE_GOAL:g} of their value, or one that "
+        f"Some percentiles have an error above {PERCENTILE_GOAL:g} of their value, or one that "
         "cannot be bounded": lambda point: any(map(_is_loose, point.response_time.percentiles)),
         f"mean_jobs has an error above {goal:g} of its value": lambda point: (
             (point.mean_jobs_error or 0) > goal * max(point.mean_jobs, 1)
@@ -43,4 +43,4 @@ def accuracy_notices(
 
 def _is_loose(percentile: Percentile) -> bool:
     error = math.inf if percentile.error is None else percentile.error
-    return percentile.value is not None and error > _PERCENTILE_GOAL * percentile.value + 1e-80
+    return percentile.value is not None and error > PERCENTILE_GOAL * percentile.value + 1e-80

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
-from sojourn.transient.inversion._epoch import Epoch, Grade, Quantity
+from sojourn.transient.inversion._epoch import CHECK_SAFETY, Epoch, Grade, Quantity
 from sojourn.transient.inversion._line import Line, better_taper, tapers
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._start import Start
@@ -16,6 +16,8 @@ MOST_TERMS = 8192
 _MOST_INNER_TERMS = 600
 # An error within this multiple of its goal needs only a small step.
 _NEAR_MISS = 6.0
+_STEP, _LEAP = 1.4, 2.0
+_FAILED = 1e100
 # The most numbers in one table of transforms: 128 MB.
 _MOST_CELLS = 8e6
 # A ripple that has faded to this share of a step is below every goal.
@@ -49,30 +51,43 @@ def refined(
     misses: Callable[[_Attempt], Floats],
     again: Callable[[Settings], _Attempt],
     prices: tuple[float, float, float],
-    allowance: Callable[[float], float],
+    allowance: Callable[[_Attempt], float],
 ) -> _Attempt:
     """The best attempt that the allowance pays for.
 
     misses: error over goal, for the time, the response time and the inner grade in turn.
     prices: the power of each of them with which the work grows.
-    allowance: the most seconds for one attempt, given how far the goal is missed.
+    allowance: the most seconds for all further attempts, given the best so far.
     """
-    missed = np.nan_to_num(misses(attempt), nan=np.inf)
-    while missed.sum() > 1:
-        settings, seconds = attempt.settings, attempt.seconds
-        for which in np.argsort(-missed):
-            factor = 2.0 if missed[which] > _NEAR_MISS else 1.4
-            raised, price = _raised(settings, int(which), factor), factor ** prices[which]
-            # A setting is not worth raising while a larger error stays.
-            if raised is None or seconds * price > allowance(missed.sum()):
-                break
-            if missed[which] > max(1 / 3, missed.max() / 8):
-                settings, seconds = raised, seconds * price
+    missed = np.nan_to_num(misses(attempt), nan=_FAILED, posinf=_FAILED)
+    best, least, spent = attempt, missed.sum(), 0.0
+    while least > 1:
+        settings = _next_settings(attempt, missed, prices, allowance(best) - spent)
         if settings == attempt.settings:
             break
         attempt = again(settings)
-        missed = np.nan_to_num(misses(attempt), nan=np.inf)
-    return attempt
+        missed = np.nan_to_num(misses(attempt), nan=_FAILED, posinf=_FAILED)
+        spent += attempt.seconds
+        if missed.sum() <= least:
+            best, least = attempt, missed.sum()
+    return best
+
+
+def _next_settings(
+    attempt: Attempt, missed: Floats, prices: tuple[float, float, float], left: float
+) -> Settings:
+    """Raise the settings that miss most. None is worth raising while a larger error stays."""
+    settings, seconds = attempt.settings, attempt.seconds
+    for which in np.argsort(-missed).tolist():
+        if missed[which] < max(1 / 3, missed.max() / 8):
+            break
+        far = missed[which] > _NEAR_MISS and seconds * _LEAP ** prices[which] <= left
+        factor = _LEAP if far else _STEP
+        raised, seconds = _raised(settings, which, factor), seconds * factor ** prices[which]
+        if raised is None or seconds > left:
+            break
+        settings = raised
+    return settings
 
 
 def _raised(settings: Settings, which: int, factor: float) -> Settings | None:
@@ -185,7 +200,7 @@ class RealInversion:
             chosen, series[row] = better_taper(terms)
             values[row] = (terms.real * chosen).sum(axis=1)
             series[row] += unseen_ripple(terms, epoch.line, self.model.rhythm.period, self._ripple)
-            inner[row] = 2 * np.abs(
+            inner[row] = CHECK_SAFETY * np.abs(
                 ((change * waves).real * chosen).sum(axis=1) + known_change[row]
             )
         return Estimate(

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn._arrays import Complexes, Floats
 from sojourn.laws import Law
 from sojourn.numerics._singular import SAME_TIME, Points, Singularities
-from sojourn.transient.inversion._epoch import Epoch, Grade
+from sojourn.transient.inversion._epoch import CHECK_SAFETY, Epoch, Grade
 from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._line import Line, better_taper, tapers
 from sojourn.transient.inversion._refine import FADED, Settings, ripple_in_time, unseen_ripple
@@ -111,7 +111,7 @@ class Curve:
         change = self._in_time(self._fine - self._check, time_taper) + self._known_change
         # Two grades agree by accident at single points, so they are compared around x too.
         around = x + np.array([-2, 0, 2]) * self._line.period / self._line.terms
-        inner = 2 * np.abs((self._line.waves(around) @ (change * taper)).real).max()
+        inner = CHECK_SAFETY * np.abs((self._line.waves(around) @ (change * taper)).real).max()
         model, start = self._epoch.model, self._epoch.start
         ripple = ripple_in_time(model, start, self._time)
         time_error += float(

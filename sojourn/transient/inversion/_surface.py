@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,8 +47,16 @@ _ATOMS_REACH = 6.0
 _RIPPLE_CELLS = 3e7
 _CHEAP_STEP = 0.3
 
-Spot = tuple[int, float, float]
-"""A row of the band of times, a response time from the origin, and the error wanted there."""
+
+class Spot(NamedTuple):
+    """A row of the band of times and a response time from the origin, with the error that is
+    wanted there and the larger one that will do.
+    """
+
+    row: int
+    x: float
+    wanted: float
+    needed: float
 
 
 def goal_for(model: Model) -> float:
@@ -81,18 +90,20 @@ class Surface:
 
     def refine(self, band: int, spots: Sequence[Spot]) -> None:
         """Raise a band's settings until its errors at the spots are as wanted."""
-        self.curve(spots[0][0], band)
+        self.curve(spots[0].row, band)
 
         def misses(sheet: Sheet) -> Floats:
-            readings = [(self._curves(sheet, row).read(x), wanted) for row, x, wanted in spots]
-            shares = [
-                each.errors / max(wanted - each.floor, each.floor) for each, wanted in readings
-            ]
+            shares = []
+            for spot in spots:
+                reading = self._curves(sheet, spot.row).read(spot.x)
+                shares.append(reading.errors / max(spot.wanted - reading.floor, reading.floor))
             return np.asarray(np.max(shares, axis=0))
 
-        def allowance(missed: float) -> float:
+        def allowance(sheet: Sheet) -> float:
             """Once the errors would bring no warning, only cheap steps are worth taking."""
-            enough = missed * max(wanted for _, _, wanted in spots) < goal_for(self.model)
+            enough = all(
+                self._curves(sheet, spot.row).read(spot.x).error <= spot.needed for spot in spots
+            )
             return min(self._allowance, _CHEAP_STEP) if enough else self._allowance
 
         loaded, typical = not self._start.empty, self.model.size is None
