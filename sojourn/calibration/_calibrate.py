@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sojourn._answers import Notice, SteadyState
+from sojourn._errors import require
 from sojourn._progress import stage
 from sojourn._queue import Queue
 from sojourn._text import Source
@@ -10,7 +11,7 @@ from sojourn.calibration import _checks
 from sojourn.calibration._answer import Calibration
 from sojourn.calibration._logs import Log, Requests
 from sojourn.calibration._model import Model, model_requests, model_summary
-from sojourn.calibration._observed import Observed, observe_buckets, observe_durations
+from sojourn.calibration._observed import SHORTEST, Observed, observe_buckets, observe_durations
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration._prediction import SATURATED, predict
 from sojourn.calibration._size_laws import parametric_fits
@@ -38,6 +39,10 @@ def calibrate(source: Source, options: CalibrationOptions | None = None) -> Cali
             observed = observe_buckets(log.parts, options.question())
             model = model_summary(log, observed, options)
     queue, backtest = model.queue, None
+    require(
+        queue.service.mean >= SHORTEST,
+        "The sizes come out under a nanosecond. Check the units, arrival_rate and cpu_utilization.",
+    )
     if queue.load < SATURATED:
         size = min(max(_PERIODS * int(log.count or 0), _FEWEST_SIMULATED), _MOST_SIMULATED)
         with stage(0.85, 1):
@@ -64,8 +69,9 @@ def _warnings(
     if backtest is None:
         yield _saturated(model.queue)
     else:
-        yield from _checks.check_backtest(observed.figures, backtest.response_time, log.count)
+        yield from _checks.check_backtest(observed, backtest.response_time, log.count)
     yield from model.notices
+    yield from observed.notices
     yield from log.notices
     yield from _checks.check_log(log, model.is_closed_loop)
     if isinstance(log, Requests):

@@ -10,6 +10,7 @@ from sojourn._answers import Notice, ResponseTime
 from sojourn._arrays import Floats
 from sojourn._queue import Servers
 from sojourn.calibration._logs import Log, Requests
+from sojourn.calibration._observed import Observed
 from sojourn.calibration._recovery import admissions, in_flight, on_each_server
 from sojourn.calibration._variation import Findings
 
@@ -22,6 +23,7 @@ _MOST_TESTED = 200_000
 _SIGMAS = 5
 # A backtest may miss by the first ratio, and by up to the second if the log is that uncertain.
 _AGREES, _DISAGREES = 1.25, 2.0
+_ERRORS_ALLOWED = 1.5
 _FEWEST_BEYOND = 5
 
 _CLOSED_LOOP = (
@@ -175,18 +177,19 @@ def describe_variation(found: Findings, is_kept: bool) -> Iterator[Notice]:
 
 
 def check_backtest(
-    observed: ResponseTime, predicted: ResponseTime, count: float | None
+    observed: Observed, predicted: ResponseTime, count: float | None
 ) -> Iterator[Notice]:
-    compared = [("the mean", observed.mean, observed.mean_error, predicted.mean)] + [
-        (f"p{seen.percentile:g}", seen.value, seen.error, model.value)
-        for seen, model in zip(observed.percentiles, predicted.percentiles, strict=True)
-        if count is None
-        or count * min(seen.percentile, 100 - seen.percentile) >= 100 * _FEWEST_BEYOND
-    ]
+    compared = [("the mean", observed.mean, observed.figures.mean_error or 0.0, predicted.mean)]
+    for point, model in zip(observed.figures.percentiles, predicted.percentiles, strict=True):
+        beyond = (count or math.inf) * min(point.percentile, 100 - point.percentile) / 100
+        if beyond >= _FEWEST_BEYOND and not (observed.is_in_buckets and point.error is None):
+            compared.append(
+                (f"p{point.percentile:g}", point.value, point.error or 0.0, model.value)
+            )
     misses = [
         f"{name} is {model:.3g} s against {seen:.3g} s observed"
         for name, seen, error, model in compared
-        if seen and model and _disagree(seen, error or 0.0, model)
+        if seen and model and _disagree(seen, error, model, observed.is_in_buckets)
     ]
     if misses:
         yield Notice(
@@ -197,6 +200,8 @@ def check_backtest(
         )
 
 
-def _disagree(seen: float, error: float, model: float) -> bool:
-    ratio = max(seen / model, model / seen)
-    return ratio > _DISAGREES or (ratio > _AGREES and abs(model - seen) > 1.5 * error)
+def _disagree(seen: float, error: float, model: float, is_in_buckets: bool) -> bool:
+    ratio, miss = max(seen / model, model / seen), abs(model - seen)
+    if is_in_buckets:
+        return ratio > _AGREES and miss > error
+    return ratio > _DISAGREES or (ratio > _AGREES and miss > _ERRORS_ALLOWED * error)

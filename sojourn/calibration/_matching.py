@@ -52,7 +52,7 @@ def match_law(queue: Queue, observed: Observed, count: float | None) -> tuple[Qu
     )
     plain = _scaled_to_match(_first_guess(queue, observed), observed)
     if not _UNQUEUED < plain.load < SATURATED:
-        return plain, _notice(plain, [], observed)
+        return plain, _notice(plain, [])
     families: list[tuple[_Family, list[float]]] = [
         (partial(_power_of, observed.law), [1, 0.85, 0.7, 0.55]),
         (lambda cv: Gamma(mean=1, cv=cv), [0.05, 0.5, 1]),
@@ -69,7 +69,7 @@ def match_law(queue: Queue, observed: Observed, count: float | None) -> tuple[Qu
     noise = 1 / math.sqrt(count * (1 - best.queue.load) ** 2) if count else 0.0
     limit = 2 * best.misfit + max(noise, 5 * _SAME_MISFIT)
     plausible = [trial.queue for trial in trials if trial.misfit <= limit]
-    return best.queue, _notice(best.queue, plausible, observed)
+    return best.queue, _notice(best.queue, plausible)
 
 
 def mean_response(queue: Queue) -> float:
@@ -139,7 +139,7 @@ def _area(marks: Floats, above: Floats) -> float:
     return float(np.diff(marks, prepend=0) @ above)
 
 
-def _notice(best: Queue, plausible: list[Queue], observed: Observed) -> Notice:
+def _notice(best: Queue, plausible: list[Queue]) -> Notice:
     message = (
         "Sizes could not be recovered request by request, so the law was fitted to make its "
         "prediction match the durations. The backtest is therefore no independent test. "
@@ -152,8 +152,6 @@ def _notice(best: Queue, plausible: list[Queue], observed: Observed) -> Notice:
             f"{min(cvs):.2g} to {max(cvs):.2g} and mean {min(means):.3g} to {max(means):.3g} s "
             "fit about as well. "
         )
-    if observed.mean is None:
-        message += "The mean duration is not in the file, and was estimated from the buckets. "
     return Notice(
         "sizes_fitted",
         message + "The mean size rests on the cores, replicas and rate given. A log with each "

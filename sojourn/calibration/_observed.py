@@ -1,13 +1,13 @@
 """The response times that a log shows, whether one by one or in buckets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
-from sojourn._answers import Exceedance, Percentile, ResponseTime
+from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime
 from sojourn._arrays import Floats
 from sojourn._errors import require
 from sojourn._progress import report
@@ -24,6 +24,7 @@ _T_QUANTILE = 2.093  # Student's t at 97.5%, for 19 degrees of freedom
 _FEWEST_IN_BATCH = 10
 _MARKED_TAILS = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001)
 _MOST_MARKS = 40
+_FULL_BUCKET, _OPEN_TIME = 0.5, 0.1
 _MOST_POINTS = 2_000_000
 _MOST_POINTS_IN_BUCKET = 400
 
@@ -42,6 +43,8 @@ class Observed:
     mean: float | None
     marks: Floats
     above: Floats
+    is_in_buckets: bool = False
+    notices: tuple[Notice, ...] = ()
 
 
 def observe_durations(durations: Floats, question: Question) -> Observed:
@@ -127,7 +130,30 @@ def observe_buckets(parts: Sequence[Buckets], question: Question) -> Observed:
         mean=mean,
         marks=marks,
         above=law.tail(marks),
+        is_in_buckets=True,
+        notices=tuple(_check_buckets(values, weights / weights.sum(), lows, highs, mean)),
     )
+
+
+def _check_buckets(
+    values: Floats, shares: Floats, lows: Floats, highs: Floats, mean: float | None
+) -> Iterator[Notice]:
+    doubts = []
+    if (first := shares[lows == 0].sum()) > _FULL_BUCKET:
+        doubts.append(f"{first:.1%} of the requests lie in the first bucket")
+    if (beyond := (shares * values)[highs == np.inf].sum() / (shares @ values)) > _OPEN_TIME:
+        doubts.append(
+            f"about {beyond:.0%} of all the time is in requests beyond the last bound (if they are "
+            "streams or long polls, set exclude_route)"
+        )
+    if mean is None:
+        doubts.append("the file has no sum, so even the mean is estimated")
+    if doubts:
+        yield Notice(
+            "coarse_buckets",
+            f"The buckets say little about the law: {'; '.join(doubts)}. Inside a bucket, the "
+            "observed percentiles and the law are guesses.",
+        )
 
 
 def _require_length(mean: float) -> None:

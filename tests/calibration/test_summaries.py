@@ -40,7 +40,7 @@ def test_observed_percentiles_stay_in_their_buckets_and_the_mean_is_exact():
     assert answer.observed.exceedance[0].probability == pytest.approx(0.1)
     assert (answer.observed.mean, answer.service_mean) == pytest.approx((0.12, 0.12))
     assert (answer.sizes, answer.queue.arrival_rate) == ("durations", 0)
-    assert "no_arrival_rate" in codes(answer)
+    assert {"no_arrival_rate", "coarse_buckets"} <= codes(answer)
 
 
 def test_a_range_of_counters_gives_the_rate_across_a_restart():
@@ -88,7 +88,8 @@ def test_a_histogram_is_fitted_without_counting_queueing_twice(with_sum):
     assert answer.service_mean == pytest.approx(traffic.sizes.mean(), rel=0.05)
     true_p95 = np.percentile(traffic.durations, 95)
     assert answer.backtest.percentiles[2].value == pytest.approx(true_p95, rel=0.1)
-    assert (answer.sizes, codes(answer)) == ("fitted", {"sizes_fitted"})
+    assert (answer.sizes, codes(answer) - {"coarse_buckets"}) == ("fitted", {"sizes_fitted"})
+    assert ("coarse_buckets" in codes(answer)) is not with_sum
 
 
 def test_locust_stats():
