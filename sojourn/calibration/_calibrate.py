@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from sojourn._answers import Notice, SteadyState
-from sojourn._errors import require
 from sojourn._progress import stage
 from sojourn._queue import Queue
 from sojourn._text import Source
@@ -11,10 +10,10 @@ from sojourn.calibration import _checks
 from sojourn.calibration._answer import Calibration
 from sojourn.calibration._logs import Log, Requests
 from sojourn.calibration._model import Model, model_requests, model_summary
-from sojourn.calibration._observed import SHORTEST, Observed, observe_buckets, observe_durations
+from sojourn.calibration._observed import Observed, observe_buckets, observe_durations
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration._prediction import SATURATED, predict
-from sojourn.calibration._size_laws import parametric_fits
+from sojourn.calibration._size_laws import parametric_fits, require_measurable
 from sojourn.calibration.readers import read_log
 
 # A simulated backtest covers the log's period several times, within these bounds.
@@ -39,10 +38,7 @@ def calibrate(source: Source, options: CalibrationOptions | None = None) -> Cali
             observed = observe_buckets(log.parts, options.question())
             model = model_summary(log, observed, options)
     queue, backtest = model.queue, None
-    require(
-        queue.service.mean >= SHORTEST,
-        "The sizes come out under a nanosecond. Check the units, arrival_rate and cpu_utilization.",
-    )
+    require_measurable(queue.service.mean)
     if queue.load < SATURATED:
         size = min(max(_PERIODS * int(log.count or 0), _FEWEST_SIMULATED), _MOST_SIMULATED)
         with stage(0.85, 1):

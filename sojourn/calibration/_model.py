@@ -15,10 +15,10 @@ from sojourn.calibration._delay import delay_law, time_on_server, unexplained_cp
 from sojourn.calibration._fleet import arrival_rate, count_replicas, find_balancer, first_in_period
 from sojourn.calibration._logs import UNNAMED, Requests, Summary
 from sojourn.calibration._matching import match_law, mean_response
-from sojourn.calibration._observed import SHORTEST, Observed
+from sojourn.calibration._observed import Observed
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration._recovery import recover_sizes
-from sojourn.calibration._size_laws import compact_law
+from sojourn.calibration._size_laws import compact_law, require_measurable
 from sojourn.calibration._variation import find_variation
 from sojourn.laws import Law
 
@@ -116,10 +116,7 @@ def _recovered(
         queue = replace(queue, balancer=find_balancer(starts, ends, log.servers))
     is_closed = _checks.is_closed_loop(starts, starts + log.durations, whole_rate)
     sizes = sizes[log.chosen]
-    require(
-        sizes.mean() >= SHORTEST,
-        "The chosen requests had no time of their own on such servers. Check cores and discipline.",
-    )
+    require_measurable(float(sizes.mean()))
     del ends
     with stage(0.6, 1):
         found = find_variation(starts[log.chosen][first:], sizes[first:])
@@ -165,6 +162,7 @@ def _split_by_cpu(queue: Queue, observed: Observed, cpu: float) -> Model | None:
     """The utilisation fixes the mean size; sizes take the shape of the time on the server."""
     durations, weights = observed.law.values, observed.law.weights
     mean = cpu * queue.cores * queue.replicas / queue.arrival_rate
+    require_measurable(mean)
 
     def with_shape(stays: Floats) -> Queue:
         return replace(queue, service=compact_law(stays * (mean / (stays @ weights)), weights))

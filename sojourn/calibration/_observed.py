@@ -9,15 +9,12 @@ from scipy import optimize, special
 
 from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime
 from sojourn._arrays import Floats
-from sojourn._errors import require
 from sojourn._progress import report
 from sojourn._question import Question
 from sojourn.calibration._logs import Buckets
-from sojourn.calibration._size_laws import compact_law
+from sojourn.calibration._size_laws import SHORTEST, compact_law, require_measurable
 from sojourn.laws import Discrete
 from sojourn.simulation._replay import describe
-
-SHORTEST = 1e-9
 
 _BATCHES = 20
 _T_QUANTILE = 2.093  # Student's t at 97.5%, for 19 degrees of freedom
@@ -48,7 +45,7 @@ class Observed:
 
 
 def observe_durations(durations: Floats, question: Question) -> Observed:
-    _require_length(float(durations.mean()))
+    require_measurable(float(durations.mean()))
 
     figures = _with_errors(describe(durations, question), durations, question)
     law = compact_law(durations)
@@ -95,7 +92,7 @@ def observe_buckets(parts: Sequence[Buckets], question: Question) -> Observed:
     if all(part.mean is not None for part in parts):
         totals = [part.counts.sum() for part in parts]
         mean = float(np.average([part.mean or 0 for part in parts], weights=totals))
-    _require_length(float(np.average(values, weights=weights)) if mean is None else mean)
+    require_measurable(float(np.average(values, weights=weights)) if mean is None else mean)
     law = Discrete(values=values, weights=weights)
 
     def percentile(percent: float) -> Percentile:
@@ -154,14 +151,6 @@ def _check_buckets(
             f"The buckets say little about the law: {'; '.join(doubts)}. Inside a bucket, the "
             "observed percentiles and the law are guesses.",
         )
-
-
-def _require_length(mean: float) -> None:
-    require(
-        mean >= SHORTEST,
-        "Every duration is 0, so the log's clock is too coarse for this service. Log finer "
-        "durations, or check duration_column and duration_unit.",
-    )
 
 
 def _fill(part: Buckets, detail: int) -> tuple[Floats, Floats, Floats, Floats]:

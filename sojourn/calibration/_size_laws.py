@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from sojourn._arrays import Floats
+from sojourn._errors import require
 from sojourn.calibration._answer import Fit
 from sojourn.laws import (
     Deterministic,
@@ -20,6 +21,8 @@ from sojourn.laws import (
     Pareto,
     Weibull,
 )
+
+SHORTEST = 1e-9
 
 # Groups are this wide in log-odds: 1.25% of the sizes at the median, ever fewer in the tail.
 _ODDS_STEP = 0.05
@@ -51,6 +54,15 @@ def compact_law(values: Floats, weights: Floats | None = None) -> Discrete:
     grouped = np.add.reduceat(weights, firsts)
     means = np.add.reduceat(values * weights, firsts) / grouped
     return Discrete(values=[float(f"{mean:.{_DIGITS}g}") for mean in means], weights=grouped)
+
+
+def require_measurable(mean_size: float) -> None:
+    require(
+        mean_size >= SHORTEST,
+        "The sizes come out as 0, or under a nanosecond. If the log's clock is too coarse for this "
+        "service, log finer durations. Otherwise check duration_column, the units and the options "
+        "that describe the servers.",
+    )
 
 
 def cv_of(law: Law) -> float:

@@ -49,6 +49,12 @@ def test_servers_are_numbered_by_name(layout):
     assert read(written(layout, entries)).servers.tolist() == [2, 1, 2]
 
 
+def test_other_routes_on_other_servers_are_dropped():
+    text = "start,took_s,route,server\n1.5,1,/a,x\n2.5,2,/b,x\n3.5,3,/b,y"
+    log = read(text, route=["/a"])
+    assert (log.durations.tolist(), log.rows.skipped) == ([1, 2], {"other_route": 2})
+
+
 def test_every_skipped_row_has_its_reason():
     rows = [f"{EPOCH + k}.5,0.1,200" for k in range(200)]
     rows += [f"{EPOCH},{bad},200" for bad in ("", "n/a", "-1", "nan", "inf")]

@@ -16,9 +16,10 @@ _FIELD = re.compile(rf"(?<!\S)(?:([\w.@-]++)=)?({_VALUE})")
 _COMMON = re.compile(
     rf'\[([^\[\]"]{{10,40}}+)\]([^"]{{1,200}}+)({_QUOTED}) (\d{{3}})(?: (?:\d++|-)(?!\S))?(.*)'
 )
+_LEADING_TIME = re.compile(r"1\d{9}\.\d++")
 _BARE_FIELD = re.compile(
     r"(?P<msec>1\d{9}\.\d++|1\d{12}(?:\d{3})?|\d{4}-\d\d-\d\dT[\d:]{8}\.\S++)"
-    r"|(?P<seconds>\d++\.\d++)"
+    r"|(?P<seconds>\d++\.\d{3,}+)"
     r"|\**+(?:\d++/)?(?P<number>\d++)\**+"
     r"|(?P<upstream_addr>unix:\S++|\[[\da-f:]++\]:\d++|[\w.-]++:\d++)"
 )
@@ -61,6 +62,8 @@ def parse_common(line: str) -> Record | None:
         return None
     time, before, request, status, after = match.groups()
     record = {"time_local": time, "request": request[1:-1], "status": status}
+    if leading := _LEADING_TIME.match(line):
+        record["msec"] = leading[0]
     numbers = 0
     for name, field in _FIELD.findall(before + after):
         value = field.rstrip(",").strip('"')

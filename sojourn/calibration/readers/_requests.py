@@ -131,6 +131,8 @@ class _Reader:
         rows = count_rows(int(chosen.sum()), skipped)
         require_used(rows)
         order = sorting_order(chosen, servers, durations, times)
+        # Other routes matter only on the servers that they share with the chosen ones.
+        order = order[(np.bincount(servers, chosen) > 0)[servers[order]]]
         durations, servers, chosen = durations[order], servers[order], chosen[order]
         starts, tick, blurred = None, 0.0, False
         if times is not None:
