@@ -28,6 +28,16 @@ _SHORTEST_POLL = 0.004
 _LONGEST_POLL = 0.25
 
 
+def answer_quickly(backend: Backend, path: str, body: bytes) -> bytes | None:
+    """The answer, if it is in memory or can be had without leaving the event loop."""
+    if answer := backend.recent.get(path, body):
+        metrics.MEMORY_HITS.inc()
+    elif answer := backend.inline.answer_at_once(path, body):
+        metrics.MISSES.inc()
+        backend.recent.put(path, body, _fresh(backend, answer))
+    return answer
+
+
 async def answer_question(
     backend: Backend, kind: Kind[Any], body: bytes, prefer: Preferences
 ) -> Encoded | Submission:

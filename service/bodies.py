@@ -15,8 +15,8 @@ MAX_BODY_BYTES = 64 << 20
 MAX_HELD_BYTES = 512 << 20
 MAX_DEPTH = 64
 MAX_VALUES = 2_500_000
-MAX_STRINGS = 200_000
-MAX_CONTAINERS = 50_000
+MAX_STRINGS = 500_000
+MAX_CONTAINERS = 250_000
 MAX_SILENCE = 30
 SMALL_BODY = 16 << 10
 """A body up to this size is cheap to check and parse, and is never refused for lack of room."""

@@ -1,7 +1,7 @@
 """What every request passes through before FastAPI, as plain ASGI for speed.
 
 It gives the request an id, checks its key, reads its body within the limits, answers a repeated
-question from memory, turns any error into a problem, and counts and logs the outcome.
+or trivial question, turns any error into a problem, and counts and logs the outcome.
 """
 
 import itertools
@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import metrics
 from service.access import Keys, needs_key
+from service.answering import answer_quickly
 from service.backend import Backend
 from service.bodies import MAX_HELD_BYTES, Room, Share, read_json
 from service.prefer import preferences
@@ -45,7 +46,7 @@ class Gate:
     def __init__(self, app: ASGIApp, backend: Backend) -> None:
         settings = backend.settings
         self._app = app
-        self._recent = backend.recent
+        self._backend = backend
         self._log = backend.access_log if settings.access_log else None
         self._keys = Keys(settings.api_keys, settings.rate_limit) if settings.api_keys else None
         self._room = Room(MAX_HELD_BYTES)
@@ -86,9 +87,8 @@ class Gate:
             return
         with Share(self._room) as share:
             body = await read_json(receive, headers, share)
-            answer = self._recent.get(path, body) if method == "POST" else None
-            if answer and not preferences(scope).respond_async:
-                metrics.MEMORY_HITS.inc()
+            may_be_quick = method == "POST" and not preferences(scope).respond_async
+            if may_be_quick and (answer := answer_quickly(self._backend, path, body)):
                 exchange.route = path
                 await _send_answer(exchange, answer)
             else:

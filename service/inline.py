@@ -29,6 +29,10 @@ MAX_UNREAD = 500
 
 # Work this cheap is done at once: a round trip to Redis would cost as much.
 _TRIVIAL_COST = 0.001
+# The loop may compute for as long as it would anyway wait its turn beside a computing thread.
+_LOOP_SECONDS = 0.001
+_MOST_FAMILIAR = 1000
+_LONGEST_FAMILIAR = 1024
 # Each busy thread makes the loop wait for the interpreter lock, so there are few.
 _COMPUTING_THREADS = 2
 
@@ -59,6 +63,19 @@ class Inline:
         self._unread = 0
         self._backlog = 0.0
         self._under_way: dict[str, asyncio.Future[bytes]] = {}
+        self._familiar: dict[bytes, Kind[Any]] = {}
+
+    def answer_at_once(self, path: str, body: bytes) -> bytes | None:
+        """The answer, if a question that differs only in its digits has proved trivial.
+
+        A slider or a control loop asks such questions, and a hop to a thread and back would take
+        longer than their answers. One that proves slow after all is not trusted again.
+        """
+        if len(body) > _LONGEST_FAMILIAR:
+            return None
+        kind = self._familiar.pop(_shape(path, body), None)
+        found = self._appraise(kind, body, eager=True) if kind else None
+        return found if isinstance(found, bytes) else None
 
     async def appraise(self, kind: Kind[Any], body: bytes, *, eager: bool) -> Appraisal | bytes:
         """Parse and price a question. If `eager`, a trivial one gives its answer instead."""
@@ -67,7 +84,7 @@ class Inline:
         reader = self._small_reader if len(body) <= SMALL_BODY else self._large_reader
         self._unread += 1
         try:
-            return await _in_thread(reader, lambda: _appraise(kind, body, eager))
+            return await _in_thread(reader, lambda: self._appraise(kind, body, eager=eager))
         finally:
             self._unread -= 1
 
@@ -92,6 +109,30 @@ class Inline:
         for pool in (self._small_reader, self._large_reader, self._computers):
             pool.shutdown(wait=False, cancel_futures=True)
 
+    def _appraise(self, kind: Kind[Any], body: bytes, *, eager: bool) -> Appraisal | bytes:
+        started = time.thread_time()
+        try:
+            request = kind.request.model_validate_json(body)
+        except ValidationError as error:
+            raise ProblemError(invalid_request(error)) from None
+        with numerical_guard():
+            cost = kind.cost(request)
+        if eager and cost <= _TRIVIAL_COST:
+            try:
+                answer = _compute(kind, request)
+            except OverrunError:
+                cost = MAX_INLINE_SECONDS
+            else:
+                if len(body) <= _LONGEST_FAMILIAR and time.thread_time() - started < _LOOP_SECONDS:
+                    self._trust(kind, body)
+                return answer
+        return Appraisal(request, cost, answer_key(kind.name, request.model_dump_json().encode()))
+
+    def _trust(self, kind: Kind[Any], body: bytes) -> None:
+        if len(self._familiar) >= _MOST_FAMILIAR:
+            self._familiar.clear()
+        self._familiar[_shape(f"/v1/{kind.name}", body)] = kind
+
     def _forget(self, key: str, cost: float) -> None:
         del self._under_way[key]
         self._backlog -= cost
@@ -101,19 +142,8 @@ def _in_thread(pool: Executor, work: Callable[[], _Result]) -> asyncio.Future[_R
     return asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, work)
 
 
-def _appraise(kind: Kind[Any], body: bytes, eager: bool) -> Appraisal | bytes:
-    try:
-        request = kind.request.model_validate_json(body)
-    except ValidationError as error:
-        raise ProblemError(invalid_request(error)) from None
-    with numerical_guard():
-        cost = kind.cost(request)
-    if eager and cost <= _TRIVIAL_COST:
-        try:
-            return _compute(kind, request)
-        except OverrunError:
-            cost = MAX_INLINE_SECONDS
-    return Appraisal(request, cost, answer_key(kind.name, request.model_dump_json().encode()))
+def _shape(path: str, body: bytes) -> bytes:
+    return path.encode() + b" " + body.translate(None, b"0123456789.")
 
 
 def _compute(kind: Kind[Any], request: object) -> bytes:
@@ -126,5 +156,5 @@ def _compute(kind: Kind[Any], request: object) -> bytes:
     with listening(check_time), numerical_guard():
         reply = kind.answer(request)
     method = getattr(reply, "method", "none")
-    metrics.INLINE_SECONDS.labels(kind.name, method).observe(time.perf_counter() - started)
+    metrics.time_inline(kind.name, method, time.perf_counter() - started)
     return reply.model_dump_json().encode()

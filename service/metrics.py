@@ -19,7 +19,7 @@ _REQUEST_SECONDS = Histogram(
     ["route", "method", "status"],
     buckets=_BUCKETS,
 )
-INLINE_SECONDS = Histogram(
+_INLINE_SECONDS = Histogram(
     "sojourn_inline_seconds",
     "Time to compute an inline answer, by kind of question and numerical method.",
     ["kind", "method"],
@@ -33,12 +33,18 @@ MISSES = _CACHE.labels("miss")
 
 def time_request(route: str, method: str, status: int, seconds: float) -> None:
     """Count a request. `route` is a template, so that callers cannot multiply the series."""
-    _series(route, method if method in _HTTP_METHODS else "other", status).observe(seconds)
+    known = method if method in _HTTP_METHODS else "other"
+    _series(_REQUEST_SECONDS, route, known, status).observe(seconds)
+
+
+def time_inline(kind: str, method: str, seconds: float) -> None:
+    """Count an inline computation."""
+    _series(_INLINE_SECONDS, kind, method).observe(seconds)
 
 
 @cache
-def _series(route: str, method: str, status: int) -> Histogram:
-    return _REQUEST_SECONDS.labels(route, method, status)
+def _series(histogram: Histogram, *labels: str | int) -> Histogram:
+    return histogram.labels(*labels)
 
 
 def queue_metrics(census: Census) -> Iterator[Metric]:

@@ -28,6 +28,17 @@ def test_a_cheap_question_is_answered_inline(client):
     assert response.json()["response_time"]["mean"] == pytest.approx(4)
 
 
+def test_questions_that_differ_only_in_digits_each_get_their_own_answer(client):
+    def ask(rate):
+        request = closed_form(rate)
+        request["queue"]["discipline"] = "fcfs"
+        return client.post(ROUTE, json=request)
+
+    for rate in (0.1, 0.2, 0.25, 0.125):
+        assert ask(rate).json()["response_time"]["mean"] == pytest.approx(1 / (1 - rate))
+    problem_of(ask(1.25), 422, "unstable_queue")
+
+
 def test_a_body_is_json_whatever_its_label(client):
     as_curl_sends_it = {"Content-Type": "application/x-www-form-urlencoded"}
     response = client.post(ROUTE, content=json.dumps(closed_form(0.31)), headers=as_curl_sends_it)
