@@ -1,0 +1,250 @@
+"""Sojourn against its peers. Each function gives rows of one table, and checks what it times."""
+
+import json
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+from benchmarks.bench import Bench
+from benchmarks.peers import THRESHOLDS
+from tests.running import Program, until
+
+LOGNORMAL = {"type": "lognormal", "mean": 1, "cv": 2}
+_SAMPLES = np.random.default_rng(0).lognormal(-0.8, 1.27, 10_000)
+LAWS = {
+    "lognormal": LOGNORMAL,
+    "Pareto": {"type": "pareto", "shape": 2.5, "scale": 0.6},
+    "10,000 samples": {"type": "empirical", "samples": (_SAMPLES / _SAMPLES.mean()).tolist()},
+}
+_RUNS = 21
+_CHECKING_JOBS, _SIMULATED_JOBS, _SPREAD_JOBS = 10_000_000, 30_000_000, 200_000_000
+# Two estimates agree if they are within this many of their 95% half-widths: four sigma.
+_AGREEMENT = 2
+_WRK_SECONDS, _WRK_CONNECTIONS = 5, 16
+
+
+@dataclass(frozen=True)
+class Row:
+    """`ratio` is how many times better than the peer Sojourn is; `miss` is 1 or less if right."""
+
+    work: str
+    ours: str
+    peer: str
+    ratio: float
+    target: float
+    checked_by: str
+    miss: float
+
+
+def _queue(law: dict, load: float = 0.8, **fields: object) -> dict:
+    return {"service": law, "arrival_rate": load} | fields
+
+
+def _against_line(bench: Bench, work: str, seconds: float, target: float, *check) -> Row:
+    line = bench.line["seconds"]
+    return Row(
+        work, f"{seconds * 1e3:.2f} ms", f"LINE {line * 1e3:.0f} ms", line / seconds, target, *check
+    )
+
+
+def _miss(answers: list[dict], reference: dict) -> float:
+    """The greatest gap between two methods' figures, over the gap that their errors allow."""
+    return max(
+        abs(one[key] - other[key]) / (_AGREEMENT * (one["error"] + other["error"]))
+        for times in answers
+        for figures, key in (("percentiles", "value"), ("exceedance", "probability"))
+        for one, other in zip(times[figures], reference[figures], strict=True)
+    )
+
+
+def _simulated(bench: Bench, body: dict) -> dict:
+    checking = body | {"method": "simulation", "sample_size": _CHECKING_JOBS}
+    return bench.service.ask("steady-state", checking)["response_time"]
+
+
+def points(bench: Bench) -> Iterator[Row]:
+    """The four points that LINE is timed on."""
+    law = {"type": "erlang", "mean": 1, "stages": 2}
+    body = {"queue": _queue(law), "percentiles": [], "thresholds": THRESHOLDS}
+    timed = bench.time("steady-state", body, runs=5 * _RUNS, inline=True)
+    found = [
+        [each["probability"] for each in one["response_time"]["exceedance"]]
+        for one in timed.answers
+    ]
+    gap = np.abs(np.array(found) - bench.line["exceedance"]).max()
+    yield _against_line(
+        bench, "four points, Erlang-2", timed.seconds, 100, "LINE, to 1e-7", gap / 1e-7
+    )
+
+
+def _percentiles(bench: Bench, discipline: str, target: float) -> Iterator[Row]:
+    for name, law in LAWS.items():
+        body = {"queue": _queue(law, discipline=discipline), "percentiles": [50, 95, 99]}
+        timed = bench.time("steady-state", body, runs=_RUNS, inline=discipline == "ps")
+        answers = [each["response_time"] for each in timed.answers]
+        loosest = max(
+            each["error"] / each["value"] for one in answers for each in one["percentiles"]
+        )
+        miss = max(_miss(answers, _simulated(bench, body)), loosest / 1.001e-4)
+        work = f"p50, p95 and p99, {discipline.upper()}, {name}"
+        yield _against_line(bench, work, timed.seconds, target, "simulation; error 1e-4", miss)
+
+
+def percentiles(bench: Bench) -> Iterator[Row]:
+    """Three percentiles under PS, inline."""
+    return _percentiles(bench, "ps", 30)
+
+
+def disciplines(bench: Bench) -> Iterator[Row]:
+    """The same under SRPT and FB."""
+    for discipline in ("srpt", "fb"):
+        yield from _percentiles(bench, discipline, 5)
+
+
+def capacity(bench: Bench) -> Iterator[Row]:
+    """The highest rate at which p99 is 30 s, under PS."""
+    slo = {"percentile": 99, "threshold": 30}
+    body = {
+        "queue": {"service": LOGNORMAL},
+        "slo": slo,
+        "solve_for": "arrival_rate",
+        "percentiles": [],
+    }
+    timed = bench.time("capacity", body, runs=_RUNS, inline=False)
+    rates = [each["value"] for each in timed.answers]
+    (there,) = _simulated(bench, {"queue": _queue(LOGNORMAL, rates[0]), "percentiles": [99]})[
+        "percentiles"
+    ]
+    miss = max(abs(there["value"] - 30) / (_AGREEMENT * there["error"]), np.ptp(rates) / 1e-4)
+    yield _against_line(
+        bench, "capacity search, PS, lognormal", timed.seconds, 5, "simulation", miss
+    )
+
+
+def transient(bench: Bench) -> Iterator[Row]:
+    """One probability by triple inversion."""
+    body = {"queue": _queue(LOGNORMAL), "times": [10], "percentiles": [], "thresholds": [5]}
+    timed = bench.time("transient", body | {"method": "inversion"}, runs=9, inline=False)
+    simulated = bench.service.ask("transient", body | {"method": "simulation"})
+    *answers, reference = (
+        each["points"][0]["response_time"] for each in [*timed.answers, simulated]
+    )
+    miss = max(_miss(answers, reference), answers[0]["exceedance"][0]["error"] / 1e-5)
+    work = "one triple-inversion probability, lognormal"
+    yield _against_line(bench, work, timed.seconds, 3, "simulation; error 1e-5", miss)
+
+
+def simulation(bench: Bench) -> Iterator[Row]:
+    """Simulated jobs a second on one process, with statistics, against Ciw."""
+    rates, misses = {}, {}
+    for load in (0.8, 0.99):
+        body = {"queue": _queue(LOGNORMAL, load), "percentiles": [50, 95, 99]}
+        exact = bench.service.ask("steady-state", body)["response_time"]
+        body |= {"method": "simulation", "sample_size": _SIMULATED_JOBS}
+        timed = bench.time("steady-state", body, runs=3, inline=False)
+        rates[load] = _SIMULATED_JOBS / timed.seconds
+        misses[load] = _miss([each["response_time"] for each in timed.answers], exact)
+    # Ciw's short run is only checked to be of the same queue, whose mean is 5.
+    ciw, ciw_miss = bench.ciw["rate"], abs(bench.ciw["mean"] - 5) / 1
+    usual, heavy = (f"{rate / 1e6:.1f} million jobs/s" for rate in rates.values())
+    work = "PS simulation, lognormal, load"
+    peer, miss = f"Ciw {ciw:,.0f} jobs/s", max(misses[0.8], ciw_miss)
+    yield Row(f"{work} 0.8", usual, peer, rates[0.8] / ciw, 250, "inversion", miss)
+    ratio = rates[0.99] / rates[0.8]
+    yield Row(f"{work} 0.99", heavy, "the row above", ratio, 0.5, "inversion", misses[0.99])
+
+
+def throughput(bench: Bench) -> Iterator[Row]:
+    """Closed-form and cached answers under wrk, against a bare echo route."""
+    if shutil.which("wrk") is None:
+        print("The throughput rows need wrk on the path; they are left out.", file=sys.stderr)
+        return
+    exponential = {"type": "exponential", "mean": 1}
+    bodies = {
+        "a closed-form answer": {"queue": _queue(exponential, discipline="fcfs")},
+        "a cached answer": {"queue": _queue(LOGNORMAL)},
+    }
+    folder = bench.new_folder()
+    echo_url = _start_echo(bench, folder)
+    for work, body in bodies.items():
+        mean = bench.service.ask("steady-state", body)["response_time"]["mean"]
+        ours = _requests_per_second(f"{bench.service.url}/v1/steady-state", body, folder)
+        echo = _requests_per_second(echo_url, body, folder)
+        cells = f"{ours:,.0f} requests/s", f"echo {echo:,.0f} requests/s"
+        yield Row(
+            work, *cells, ours / echo, 0.6, "its mean; every status 200", abs(mean - 5) / 1e-6
+        )
+
+
+def _start_echo(bench: Bench, folder: Path) -> str:
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    options = ["--host=127.0.0.1", f"--port={port}", "--no-access-log"]
+    server = Program(
+        [sys.executable, "-m", "uvicorn", "benchmarks.echo:app", *options], folder / "log"
+    )
+    bench.callback(server.stop)
+    server.start()
+    url = f"http://127.0.0.1:{port}/echo"
+
+    def answers() -> bool:
+        with suppress(httpx.TransportError):
+            return httpx.post(url, json={}, trust_env=False).is_success
+        return False
+
+    until(answers)
+    return url
+
+
+def _requests_per_second(url: str, body: dict, folder: Path) -> float:
+    script = folder / "post.lua"
+    script.write_text(
+        'wrk.method = "POST"\nwrk.headers["Content-Type"] = "application/json"\n'
+        f"wrk.body = [==[{json.dumps(body)}]==]\n"
+    )
+    command = ["wrk", "-t1", f"-c{_WRK_CONNECTIONS}", f"-d{_WRK_SECONDS}s", "-s", str(script), url]
+    report = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    if "Non-2xx" in report or "Socket errors" in report:
+        raise RuntimeError(f"Some requests failed:\n{report}")
+    return float(re.findall(r"Requests/sec:\s*([\d.]+)", report)[0])
+
+
+def workers(bench: Bench) -> Iterator[Row]:
+    """One large simulation on two worker processes, against one."""
+    body = {"queue": _queue(LOGNORMAL), "method": "simulation", "sample_size": _SPREAD_JOBS}
+    seconds, answers = [], []
+    for service in (bench.service, bench.start_service(2)):
+        service.ask("steady-state", body | {"sample_size": _CHECKING_JOBS, "seed": 1})
+        start = time.perf_counter()
+        answers.append(service.ask("steady-state", body))
+        seconds.append(time.perf_counter() - start)
+    one, two = seconds
+    work, miss = (
+        "200 million jobs on two worker processes",
+        0 if answers[0] == answers[1] else np.inf,
+    )
+    yield Row(
+        work, f"{two:.1f} s", f"one process {one:.1f} s", one / two, 1.7, "equal answers", miss
+    )
+
+
+COMPARISONS = [
+    points,
+    percentiles,
+    disciplines,
+    capacity,
+    transient,
+    simulation,
+    throughput,
+    workers,
+]

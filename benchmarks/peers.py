@@ -1,0 +1,56 @@
+"""Time one peer, and print the result as JSON. This file runs in the peers' own environment."""
+
+import json
+import math
+import statistics
+import sys
+import time
+from importlib.metadata import version
+
+THRESHOLDS = [1, 5, 20, 50]
+CIW_JOBS = 100_000
+
+
+def line() -> dict:
+    """P(T > t) for Erlang-2 sizes of mean 1 at load 0.8; the median of five warm calls."""
+    from line_solver.api.qsys import qsys_mg1_ps
+
+    seconds = []
+    for _ in range(6):
+        start = time.perf_counter()
+        result = qsys_mg1_ps(0.8, [1, 0], [[-2, 2], [0, -2]], t=THRESHOLDS)
+        seconds.append(time.perf_counter() - start)
+    return {
+        "version": version("line-solver"),
+        "seconds": statistics.median(seconds[1:]),
+        "exceedance": [1 - float(below) for below in result["cdfUncond"]],
+    }
+
+
+def ciw() -> dict:
+    """PS with lognormal sizes of mean 1 and cv 2 at load 0.8, up to the mean and percentiles."""
+    import ciw
+    import numpy as np
+
+    spread = math.log(5)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(0.8)],
+        service_distributions=[ciw.dists.Lognormal(-spread / 2, math.sqrt(spread))],
+        number_of_servers=[math.inf],
+    )
+    ciw.seed(0)
+    start = time.perf_counter()
+    simulation = ciw.Simulation(network, node_class=ciw.PSNode)
+    simulation.simulate_until_max_customers(CIW_JOBS)
+    responses = [record.exit_date - record.arrival_date for record in simulation.get_all_records()]
+    mean, percentiles = np.mean(responses), np.percentile(responses, [50, 95, 99])
+    return {
+        "version": version("ciw"),
+        "rate": len(responses) / (time.perf_counter() - start),
+        "mean": float(mean),
+        "median": float(percentiles[0]),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps({"line": line, "ciw": ciw}[sys.argv[1]]()))
