@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from service.access import needs_key
 from service.backend import Backend
 from service.problems import ProblemError, documented, response_for
-from service.routes import calibrations, jobs, operations, questions
+from service.routes import calibrations, jobs, models, operations, questions
 from sojourn._errors import SojournError
 from workers.jobs import QueueFullError
 
@@ -22,6 +22,7 @@ _API_ROUTERS = [
     questions.router,
     calibrations.router,
     jobs.router,
+    models.router,
 ]
 """Everything under /v1."""
 _OTHER_ROUTERS = [

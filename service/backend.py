@@ -16,12 +16,14 @@ from service.access_log import AccessLog
 from service.bodies import Room
 from service.inline import Inline
 from service.problems import unavailable
+from service.prometheus import Prometheus
 from service.settings import Settings
 from service.uploads import MAX_ARRIVING_BYTES
 from workers.cache import RecentAnswers, SharedAnswers
 from workers.connections import connect_async
 from workers.engine import warm_kernels
 from workers.jobs import Jobs
+from workers.models import Models
 
 MAX_WARMING_WAIT = 60
 
@@ -37,6 +39,9 @@ class Backend:
         """The durable Redis. Let its RedisError rise: it becomes a 503."""
         self.cache = connect_async(settings.cache_address)
         self.jobs = Jobs(self.broker, settings, settings.max_queued_jobs)
+        self.models = Models(self.broker)
+        url = settings.prometheus_url
+        self.prometheus = Prometheus(url, settings.prometheus_token) if url else None
         self.answers = SharedAnswers(self.cache)
         self.recent = RecentAnswers()
         self.inline = Inline()
@@ -67,6 +72,8 @@ class Backend:
             self.inline.close()
             await self.broker.aclose()
             await self.cache.aclose()
+            if self.prometheus:
+                await self.prometheus.close()
 
     def drain(self) -> None:
         """Begin to shut down."""

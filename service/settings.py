@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from platformdirs import user_data_path
-from pydantic import Field, field_validator
+from pydantic import Field, HttpUrl, field_validator
 from pydantic_settings import NoDecode
 
 from workers.settings import WorkerSettings
@@ -21,6 +21,20 @@ class Settings(WorkerSettings):
     rate_limit: float = Field(default=200, gt=0)
     max_queued_jobs: int = Field(default=1000, ge=1)
     access_log: bool = True
+    prometheus_url: str | None = Field(default=None, repr=False)
+    prometheus_token: str | None = Field(default=None, repr=False, pattern="^[!-~]+$")
+
+    @field_validator("prometheus_url")
+    @classmethod
+    def _check_prometheus_url(cls, url: str | None) -> str | None:
+        try:
+            parsed = HttpUrl(url) if url else None
+        except ValueError:
+            # Not the library's message, which may quote a password.
+            raise ValueError("give a URL such as http://prometheus:9090") from None
+        if parsed and (parsed.query or parsed.fragment):
+            raise ValueError("give the URL without a query or a fragment")
+        return str(parsed) if parsed else None
 
     @field_validator("api_keys", mode="before")
     @classmethod

@@ -160,11 +160,15 @@ def _notices(points: list[SweepPoint]) -> list[Notice]:
     return [
         Notice(
             code=code,
-            message=f"{count} of {len(points)} points have {what}: {', '.join(sorted(set(codes)))}.",
+            message=f"{count} of {len(points)} points have {what}: {_listed(codes)}.",
         )
         for code, what, count, codes in found
         if count
     ]
+
+
+def _listed(codes: list[str]) -> str:
+    return ", ".join(sorted(set(codes)))
 
 
 KIND = Kind(

@@ -11,6 +11,7 @@ from redis import RedisError
 
 from schemas.base import Reply
 from schemas.problems import problem
+from service.autoscaler import model_metrics
 from service.backend import Backend, Shared
 from service.metrics import Snapshot, queue_metrics
 from service.problems import ProblemError, documented
@@ -58,6 +59,7 @@ async def _queue_metrics(backend: Backend) -> Iterable[Metric]:
 
 _METRICS_FROM_REDIS: list[Callable[[Backend], Awaitable[Iterable[Metric]]]] = [
     _queue_metrics,
+    model_metrics,
 ]
 
 

@@ -125,9 +125,9 @@ class _Solver:
         unknown, fractional = self.unknown, None
         least, most = crossing.least, crossing.most
         if unknown.counted:
-            value: float = _rounded_up(crossing.enough)
+            value: float = rounded_up(crossing.enough)
             fractional = min(max(crossing.amount, value - 1), value) if self.axis.saturation else 0
-            least, most = math.floor(least) + 1, most if most == math.inf else _rounded_up(most)
+            least, most = math.floor(least) + 1, most if most == math.inf else rounded_up(most)
         else:
             value = unknown.value(crossing.enough * (1 + _SAFETY))
         if not crossing.bounded or (most == math.inf and unknown.name != "arrival_rate"):
@@ -220,7 +220,8 @@ class _Solver:
         )
 
 
-def _rounded_up(amount: float) -> int:
+def rounded_up(amount: float) -> int:
+    """The whole amount, of 1 or more, that covers a need."""
     return max(math.ceil(amount * (1 - _ROUNDING)), 1)
 
 

@@ -1,7 +1,7 @@
 """Measuring how far a queue is from its target, with one probability or one mean."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 from sojourn._answers import ResponseTime
 from sojourn._errors import TooMuchWorkError
@@ -47,6 +47,7 @@ class Reading:
     excess: float
     least: float
     most: float
+    _: KW_ONLY
     bounded: bool = True
     """False where the figure has no known error, so that `least` and `most` are a guess."""
 
@@ -142,7 +143,7 @@ class Gauge:
             math.log(max((times.mean + each) / (speed * self.slo.target), 1 / _FAR))
             for each in (0, -error, error)
         )
-        return Reading(excess - _TIE, least, most, bounded)
+        return Reading(excess - _TIE, least, most, bounded=bounded)
 
 
 def _one_of_alike(queue: Queue) -> Queue:
