@@ -2,7 +2,7 @@
 
 import typer
 
-from service.cli import servers
+from service.cli import calibrate, questions, servers
 
 app = typer.Typer(
     help="Predict a server's response times from queueing theory.",
@@ -12,6 +12,8 @@ app = typer.Typer(
 )
 app.command()(servers.serve)
 app.command()(servers.worker)
+app.command()(calibrate.calibrate)
+questions.add_to(app)
 
 
 def main() -> None:
