@@ -66,7 +66,7 @@ class Text:
     """
 
     def __init__(self, stream: BinaryIO) -> None:
-        blocks = map(_tidied, _decoded(_unpacked(_read(stream))))
+        blocks = map(_tidied, _decoded(_read(stream)))
         self.head = ""
         for block in blocks:
             self.head = (self.head + block).lstrip("\n")
@@ -114,9 +114,16 @@ def open_text(source: Source) -> Iterator[Text]:
 
 
 def _read(stream: BinaryIO) -> Iterator[bytes]:
+    """The unpacked bytes, with progress by how far the stream has been read."""
     size, done = _size_left(stream), 0
-    while block := stream.read(_BLOCK):
-        done += len(block)
+
+    def as_sent() -> Iterator[bytes]:
+        nonlocal done
+        while block := stream.read(_BLOCK):
+            done += len(block)
+            yield block
+
+    for block in _unpacked(as_sent()):
         report(done / (size or done + 100 * _BLOCK))
         yield block
 

@@ -3,10 +3,12 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import TypeVar
 
+from sojourn._text import MAX_LINE
 from sojourn._text_numbers import (
     DecimalMark,
     decimal_mark,
@@ -19,11 +21,12 @@ from sojourn._text_numbers import (
 from sojourn._text_times import is_time
 
 Row = list[str]
+_Item = TypeVar("_Item")
 
 # In order of preference. The empty delimiter stands for a single column.
 _DELIMITERS = ("\t", ";", "|", "", ",", " ")
 _LAYOUT_LINES = 60
-SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 1000
 MAX_COLUMNS = 1000
 _MAX_LINES_IN_CELL = 200
 # A header is followed by this many rows that could not be headers; a title is not.
@@ -59,21 +62,21 @@ class Table:
 
     def decimal_mark(self, column: int) -> DecimalMark:
         """The column's decimal mark. Where it is in doubt, the error names the option `decimal`."""
-        others = (cell for row in self.sample[:_LAYOUT_LINES] for cell in row[:MAX_COLUMNS])
+        others = (cell for row in self.sample[:_LAYOUT_LINES] for cell in row)
         return decimal_mark(self.cells(column), others, self.delimiter)
 
 
 def read_table(lines: Iterable[str]) -> Table:
     """Find the table among `lines`, below any title, comments or details of the export."""
     lines = iter(lines)
-    top = list(islice(lines, _LAYOUT_LINES))
+    top = take_first(lines, len, _LAYOUT_LINES)
     layout = max((_Layout(top, delimiter) for delimiter in _DELIMITERS), key=_Layout.merit)
     names, start = layout.header()
     rows: Iterator[Row] = islice(_split(chain(top, lines), layout.delimiter), start, None)
     if names:
         header = layout.rows[layout.header_row or 0]
         rows = (row for row in rows if row != header)
-    sample = list(islice(rows, SAMPLE_ROWS))
+    sample = take_first(rows, lambda row: sum(map(len, row)))
     return Table(
         names=names or [str(column + 1) for column in range(max(map(len, sample), default=1))],
         has_header=bool(names),
@@ -83,12 +86,25 @@ def read_table(lines: Iterable[str]) -> Table:
     )
 
 
+def take_first(
+    items: Iterator[_Item], length: Callable[[_Item], int], count: int = _SAMPLE_ROWS
+) -> list[_Item]:
+    """A sample of `count` items, or of fewer if they are so long that they would fill memory."""
+    taken, characters = [], 0
+    for item in islice(items, count):
+        taken.append(item)
+        characters += length(item)
+        if characters > 2 * MAX_LINE:
+            break
+    return taken
+
+
 class _Layout:
     """What the first lines look like when they are split at one delimiter."""
 
     def __init__(self, lines: list[str], delimiter: str) -> None:
         self.delimiter = delimiter
-        self.rows = [row[:MAX_COLUMNS] for row in _split(iter(lines), delimiter)]
+        self.rows = list(_split(iter(lines), delimiter))
         self.values = [[i for i, cell in enumerate(row) if _is_value(cell)] for row in self.rows]
         data = [row for row, values in zip(self.rows, self.values, strict=True) if values]
         widths = Counter(map(_filled_width, reversed(data or self.rows)))
@@ -184,14 +200,15 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
             rows = _split_quoted(line, lines, delimiter)
         for row in rows:
             if row and (row[0].strip(" -") or "".join(row).strip(" -")):
-                yield row
+                yield row if len(row) <= MAX_COLUMNS else row[:MAX_COLUMNS]
 
 
 def _split_quoted(line: str, following: Iterator[str], delimiter: str) -> list[Row]:
-    lines, quotes = [line], line.count('"')
-    while quotes % 2 and len(lines) < _MAX_LINES_IN_CELL and (more := next(following, None)):
+    lines, quotes, room = [line], line.count('"'), MAX_LINE - len(line)
+    while quotes % 2 and room > 0 and (more := next(following, None)):
         lines.append(more)
         quotes += more.count('"')
+        room -= max(len(more), MAX_LINE // _MAX_LINES_IN_CELL)
     rows: list[Row] = []
     for group in [[line] for line in lines] if quotes % 2 else [lines]:
         try:

@@ -48,7 +48,7 @@ def delay_law(durations: Floats, on_server: Floats, weights: Floats | None) -> f
     """
     mean = float(np.average(durations - on_server, weights=weights))
     variance = _variance(durations, weights) - _variance(on_server, weights)
-    if mean <= 0 or np.ptp(durations - on_server) <= _TOLERANCE * mean:
+    if mean <= 0 or _variance(durations - on_server, weights) <= (_TOLERANCE * mean) ** 2:
         return max(mean, 0.0)
     rest = compact_law(durations - on_server, weights)
 

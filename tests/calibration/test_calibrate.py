@@ -9,7 +9,7 @@ from sojourn.calibration import CalibrationOptions, calibrate
 from sojourn.calibration._fleet import count_replicas, find_balancer
 from sojourn.laws import Exponential, Gamma
 from sojourn.steady._solve import steady_state
-from tests.calibration.logs import EPOCH, Traffic, calibrated, codes, poisson, serve
+from tests.calibration.logs import EPOCH, Traffic, calibrated, codes, poisson, read, serve
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,9 @@ def test_whole_seconds_are_fitted_in_any_order_of_rows():
     assert answer.service_mean == pytest.approx(0.05, rel=0.03)
     assert answer.queue.service.moment(2) == pytest.approx(1.25 * 0.05**2, rel=0.15)
     assert (answer.sizes, codes(answer)) == ("fitted", {"sizes_fitted"})
-    assert calibrated("\n".join([header, *rows[::-1]])).backtest == answer.backtest
+    forward, backward = (read("\n".join([header, *each])) for each in (rows, rows[::-1]))
+    assert np.array_equal(forward.starts, backward.starts)
+    assert np.array_equal(forward.durations, backward.durations)
 
 
 def test_named_servers_are_replicas():

@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -126,11 +127,11 @@ def test_a_spreadsheet_export_gives_the_same_requests():
 def test_json_from_a_template_with_slips():
     lines = [
         '{"msec": 1.7600000005E+09, "request_time": 0.2, "upstream_response_time": -}',
-        '{"msec": 1760000001.5, "request_time": "0.1", "uri": "/a",}',
+        '{"msec": 1760000001.7, "request_time": "0.1", "uri": "/a",}',
         '{"msec": 1760000002.5, "request_time": 0.',
     ]
     log = read("\n".join(lines))
-    assert (log.starts.tolist(), log.rows.skipped) == ([0, 1.1], {"unreadable": 1})
+    assert (log.starts.tolist(), log.rows.skipped) == ([0, 1.3], {"unreadable": 1})
 
 
 def test_a_date_in_its_own_column():
@@ -183,10 +184,11 @@ def test_xml_entities_are_refused(doctype, tmp_path):
         ("<testResults>" + "<a>" * 100, InvalidInputError),
         ('<testResults><sample lb="' + "x" * 5_000_000, TooLargeError),
         ("<html><body>Bad gateway</body></html>", InvalidInputError),
+        ("<testResults>" + "".join(f"<a{k}/>" for k in range(1001)), InvalidInputError),
         ("[" * 100_000, InvalidInputError),
         ('{"a":' * 100_000, InvalidInputError),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_nesting_and_length_are_limited(text, error):
     with pytest.raises(error):
@@ -202,3 +204,16 @@ def test_rows_and_servers_are_limited(monkeypatch):
         read(text + "0.1,another")
     with pytest.raises(TooLargeError, match="11 requests"):
         read(text + "0.1,s0")
+    monkeypatch.setattr(_requests, "MAX_ROWS", 11)
+    with pytest.raises(TooLargeError, match="11 rows"):
+        read(text + "skipped,s0")
+
+
+def test_wide_rows_do_not_fill_memory():
+    packed = gzip.compress(b"took_s,note\n" + (b"1," + b"x" * 10**6 + b"\n") * 40, 1)
+    tracemalloc.start()
+    log = read(packed)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert log.rows.used == 40
+    assert peak < 30e6

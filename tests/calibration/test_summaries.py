@@ -80,10 +80,12 @@ def test_one_full_bucket_and_no_sum_is_refused():
         calibrated(reply({"0.1": [4.5], "+Inf": [4.5]}), arrival_rate=4.5)
 
 
-@pytest.mark.parametrize("with_sum", [True, False])
-def test_a_histogram_is_fitted_without_counting_queueing_twice(with_sum):
-    traffic = poisson(30_000, load=0.6)
-    answer = calibrated(histogram(traffic.durations, with_sum), arrival_rate=12)
+@pytest.mark.parametrize(("with_sum", "discipline"), [(True, "ps"), (False, "fcfs")])
+def test_a_histogram_is_fitted_without_counting_queueing_twice(with_sum, discipline):
+    traffic = poisson(30_000, load=0.6, discipline=discipline)
+    answer = calibrated(
+        histogram(traffic.durations, with_sum), arrival_rate=12, discipline=discipline
+    )
     assert answer.observed.mean > 2 * traffic.sizes.mean()
     assert answer.service_mean == pytest.approx(traffic.sizes.mean(), rel=0.05)
     true_p95 = np.percentile(traffic.durations, 95)

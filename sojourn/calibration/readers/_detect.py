@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 from sojourn._errors import InvalidInputError
 from sojourn._text import Source, Text, open_text
-from sojourn._text_numbers import marks_that_read
 from sojourn._text_table import Table, read_table
 from sojourn.calibration._logs import Requests, Summary
 from sojourn.calibration._options import CalibrationOptions, Format
@@ -31,6 +29,8 @@ _LINE_FORMATS: tuple[tuple[Format, Callable[[str], Record | None], float], ...] 
 )
 _XML = re.compile(r"\s*<[?!a-zA-Z]")
 _JSON_ARRAY = re.compile(r'\s*\[\s*(?:[{\[\]"]|[\d.eE+-]+\s*(?:,|\]\s*$))')
+# A lone `1,5` has a decimal comma.
+_LIST_ON_ONE_LINE = re.compile(r"(?!\d++,\d++\s*$)[\d.eE+,;\s-]++")
 _INDENTED_JSON = re.compile(r'\s*\{[ \t]*\n\s*"')
 
 
@@ -62,14 +62,7 @@ def _find_table(text: Text, top: list[str]) -> tuple[Table, Format]:
     for layout, parse, share in _LINE_FORMATS:
         if sum(parse(line) is not None for line in top) > share * len(top):
             return as_table(map(parse, text.lines())), layout
-    return _upright(name_default_columns(read_table(text.lines()))), "csv"
-
-
-def _upright(table: Table) -> Table:
-    """A list of durations that is written on one line, as a column."""
-    if table.has_header or len(table.sample) != 1:
-        return table
-    rows = [[cell] for cell in table.sample[0] if cell.strip()]
-    if not all(marks_that_read(cell) for (cell,) in rows):
-        return table
-    return replace(table, names=["1"], sample=rows, rows=iter(rows))
+    lines = text.lines()
+    if len(top) == 1 and _LIST_ON_ONE_LINE.fullmatch(top[0]):
+        lines = (number for line in lines for number in re.findall(r"[^\s,;]+", line))
+    return name_default_columns(read_table(lines)), "csv"

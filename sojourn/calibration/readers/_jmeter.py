@@ -28,6 +28,8 @@ _ATTRIBUTES = dict(
 )
 _SAMPLE_TAGS = ("sample", "httpSample")
 _MAX_DEPTH = 50
+_MAX_NAMES = 1000
+_MAX_TAG = 4 * MAX_LINE
 # JMeter writes references to control characters, which XML 1.0 forbids.
 _CONTROL_REFERENCE = re.compile(r"&#(?:x1?[0-9a-fA-F]|[12]?\d|3[01]);")
 _TRANSACTION = "Number of samples in transaction"
@@ -77,6 +79,7 @@ class _Samples:
     def __init__(self) -> None:
         self.finished: list[Record] = []
         self.unparsed = 0
+        self._names: set[str] = set()
         self._open: list[dict[str, str] | None] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -87,6 +90,12 @@ class _Samples:
             "<testResults>. Send a log.",
         )
         require(len(self._open) < _MAX_DEPTH, f"The XML nests more than {_MAX_DEPTH} deep.")
+        # The parser remembers every name that it meets.
+        self._names.update(attributes, [tag])
+        require(
+            len(self._names) <= _MAX_NAMES and max(map(len, [tag, *attributes])) <= _MAX_NAMES,
+            f"The XML has over {_MAX_NAMES:,} names of tags and attributes, or a name that long.",
+        )
         sample = None
         if tag in _SAMPLE_TAGS:
             sample = {name: attributes.get(short, "") for short, name in _ATTRIBUTES.items()}
@@ -113,8 +122,8 @@ def _samples(text: Text) -> Iterator[Record]:
         for index, block in enumerate(text.blocks()):
             samples.unparsed += len(block)
             parser.feed(_CONTROL_REFERENCE.sub("", block if index else block.lstrip()))
-            if samples.unparsed > 4 * MAX_LINE:
-                raise TooLargeError(f"An XML tag is longer than {MAX_LINE:,} characters.")
+            if samples.unparsed > _MAX_TAG:
+                raise TooLargeError(f"An XML tag is longer than {_MAX_TAG:,} characters.")
             yield from samples.finished
             samples.finished.clear()
     except DefusedXmlException:

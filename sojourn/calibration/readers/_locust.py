@@ -24,7 +24,8 @@ from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration.readers._records import listed
 from sojourn.calibration.readers._selection import Selection, no_such_label
 
-MAX_ROWS = 200_000
+MAX_ROWS = 100_000
+_MOST_PERCENTILES, _MOST_EDGES = 50, 2000
 _COUNT = ("Request Count", "Total Request Count", "# requests")
 _TOTAL_NAMES = ("aggregated", "total")
 
@@ -88,7 +89,9 @@ class _RowReader:
         self._table, self._selection = table, selection
         self._clock = Clock(date_order=options.date_order)
         percents = {_percent(name): column for column, name in enumerate(table.names)}
-        percents = dict(sorted(pair for pair in percents.items() if 0 < pair[0] <= 100))
+        percents = dict(
+            sorted(pair for pair in percents.items() if 0 < pair[0] <= 100)[-_MOST_PERCENTILES:]
+        )
         require(percents, "The Locust file has no percentile columns, such as 50%. Keep them.")
         self.shares = np.array(list(percents)) / 100
         self._percentiles = list(percents.values())
@@ -126,7 +129,7 @@ class _RowReader:
             reason = None
         if not reason and (not name or np.isnan(entry.percentiles).any()):
             reason = "no_duration"
-        return "" if is_total else f"{method} {name}", reason or entry
+        return "" if is_total else f"{method} {name}"[:500], reason or entry
 
     def _moment(self, row: Row) -> float:
         try:
@@ -169,6 +172,7 @@ def _buckets(history: list[_Entry], shares: Floats, windowed: bool) -> Buckets:
         history, weights = [last], np.array([last.count])
     curves = [_curve(entry, shares, last) for entry in history]
     values = np.unique(np.concatenate([curve[0] for curve in curves]))
+    values = np.append(values[: -1 : 1 + len(values) // _MOST_EDGES], values[-1])
     below = np.zeros(len(values))
     for weight, curve in zip(weights, curves, strict=True):
         below += weight / last.count * np.interp(values, *curve)

@@ -19,8 +19,11 @@ _SAMPLE = re.compile(
 )
 _SCRAPE_LINE = re.compile(r'# (?:HELP|TYPE) \S+ |[\w:.]*+\{(?:\w++="[^"]*+", ?)*(?:le|quantile)="')
 _REPLY = re.compile(
-    r'"resultType"\s*:|"errorType"\s*:|"values?"\s*:\s*\[[\s\[]*+[\d.]++\s*,\s*"[^"]*+"\s*\]'
+    r'"resultType"\s*:\s*"(?:vector|matrix|scalar|string)"|"errorType"\s*:\s*"(?:bad_data|execution)"'
+    r'|"values?"\s*:\s*\[[\s\[]*+[\d.]++\s*,\s*"[^"]*+"\s*\]'
 )
+# Labels are kept, so a longer line counts as damaged.
+_LONGEST_LINE = 4096
 # The text format's timestamps are milliseconds and OpenMetrics' are seconds; this tells which.
 _LATEST_IN_SECONDS = 1e11
 
@@ -47,7 +50,7 @@ def from_scrape(text: Text) -> Iterator[Sample | None]:
     for line in text.lines():
         if line.lstrip().startswith("#"):
             continue
-        match = _SAMPLE.fullmatch(line)
+        match = _SAMPLE.fullmatch(line) if len(line) <= _LONGEST_LINE else None
         if not match:
             yield None
             continue

@@ -1,17 +1,17 @@
 """Records with named fields, laid out as a table so that one reader serves them all."""
 
 from collections.abc import Iterator, Mapping
-from itertools import chain, islice
+from itertools import chain
 
 from sojourn._text_numbers import name_key
-from sojourn._text_table import MAX_COLUMNS, SAMPLE_ROWS, Row, Table
+from sojourn._text_table import MAX_COLUMNS, Row, Table, take_first
 
 Record = Mapping[str, str]
 
 
 def as_table(records: Iterator[Record | None]) -> Table:
     """The columns are the fields of the first records. None, a line not read, is an empty row."""
-    first = list(islice(records, SAMPLE_ROWS))
+    first = take_first(records, lambda record: len(str(record)))
     names = list(dict.fromkeys(name for record in first for name in record or ()))[:MAX_COLUMNS]
 
     def row(record: Record | None) -> Row:

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import Counter
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from sojourn.calibration.readers._selection import Selection, no_such_label
 from sojourn.calibration.readers._timeline import are_near, sorting_order, start_times
 
 MAX_REQUESTS = 10_000_000
+MAX_ROWS = 100_000_000
+"""Skipped ones too: k6 writes over ten rows for each request."""
 MAX_SERVERS = 10_000
 
 _SERVED, _FAILED, _TIMED_OUT, _UPGRADED, _OTHER_ROUTE = range(5)
@@ -42,7 +45,9 @@ def read_requests(table: Table, dialect: Dialect, options: CalibrationOptions) -
     require(any(table.sample), "The file has no rows of data. Send a log of requests.")
     columns = find_columns(table, dialect, options)
     reader = _Reader(table, columns, dialect, Selection(options))
-    skipped: Counter[str] = Counter(filter(None, map(reader.take, table.rows)))
+    skipped: Counter[str] = Counter(filter(None, map(reader.take, islice(table.rows, MAX_ROWS))))
+    if next(table.rows, None) is not None:
+        raise TooLargeError(f"The file has more than {MAX_ROWS:,} rows. Send a shorter period.")
     return reader.finish(dialect, skipped)
 
 
