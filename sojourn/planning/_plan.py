@@ -1,22 +1,19 @@
 """From a forecast of the load to the fewest replicas for each step."""
 
-import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from sojourn._answers import Answer, Notice
 from sojourn._arrays import Floats, Ints
 from sojourn._errors import require, require_non_negative, require_positive
 from sojourn._progress import stage
 from sojourn._question import Question
 from sojourn._queue import Queue
-from sojourn._schedules import Steps
+from sojourn.planning._plan_answer import Plan, close_calls, listed_orders, misses, plan_steps
 from sojourn.planning._plan_check import Checker, Prediction, Verdict, worst
 from sojourn.planning._plan_grid import Grid, load_by_step, orders, step_edges, without_idle_dips
 from sojourn.planning._plan_needs import needs_cost, steady_needs
-from sojourn.planning._plan_recovery import Recovery
+from sojourn.planning._plan_recovery import TRIAL_SECONDS, Recovery
 from sojourn.planning._slo import Slo
 from sojourn.planning._unknowns import MAX_REPLICAS
 from sojourn.transient._case import Changes, Initial, make_case
@@ -59,51 +56,6 @@ class Scaling:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlanStep:
-    """One step of a plan.
-
-    arrival_rate: the highest in the step.
-    replicas: those in service.
-    predicted, error, mean_jobs: the target's percentile or mean, its error, and the requests
-        present, at the worst moment that was checked.
-    """
-
-    start: float
-    end: float
-    arrival_rate: float
-    replicas: int
-    predicted: float | None
-    error: float | None
-    meets_slo: bool
-    mean_jobs: float
-
-
-@dataclass(frozen=True)
-class Order:
-    """At `time`, ask for this many replicas in all."""
-
-    time: float
-    replicas: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan(Answer):
-    """Replicas over time. `method` is that of the prediction.
-
-    orders: what to tell the autoscaler, and when, so that each step's replicas are ready in time.
-    replica_hours: of those orders, so start-up time is paid for.
-    peak_replicas, peak_replica_hours: of a fixed fleet that meets the target in the busiest step.
-    """
-
-    steps: tuple[PlanStep, ...]
-    orders: tuple[Order, ...]
-    meets_slo: bool
-    replica_hours: float
-    peak_replicas: int
-    peak_replica_hours: float
-
-
 def plan(
     queue: Queue,
     slo: Slo,
@@ -142,22 +94,22 @@ class Planner:
         )
         changes = replace(changes or Changes(), replicas=None)
         self.case = make_case(replace(queue, replicas=1), [0], question, initial, changes)
-        self.slo, self.scaling = slo, scaling
+        # To the millisecond, which is the shortest step.
+        self.scaling = replace(scaling, startup_delay=round(scaling.startup_delay, 3))
+        self.slo = slo
         self.grid = load_by_step(self.case, step_edges(self.case, scaling.step, scaling.horizon))
 
     def cost(self) -> float:
         """About how many seconds `solve` takes."""
-        scaling = self.scaling
-        guess = np.clip(2 * self._keeping_up, scaling.min_replicas, scaling.max_replicas)
-        check = self._checker(self.grid, int(guess[0])).cost(
-            guess, range(len(guess)), _CHECK_SECONDS
-        )
-        limited = (
-            self.case.initial.count or scaling.startup_delay or guess.max() == scaling.max_replicas
-        )
-        return needs_cost(self.case, self.slo, self.grid) + check * (
-            _USUAL_CHECKS if limited else 1
-        )
+        scaling, grid = self.scaling, self.grid
+        least = self._keeping_up(grid.arrival_rate / grid.speed)
+        guess = np.clip(2 * least, scaling.min_replicas, scaling.max_replicas)
+        present = scaling.initial_replicas or int(least[0])
+        allowed = np.where(grid.starts < scaling.startup_delay, present, scaling.max_replicas)
+        check = self._checker(grid, present).cost(guess, range(len(guess)), _CHECK_SECONDS)
+        if self.case.initial.count or (least > allowed).any():
+            check = _USUAL_CHECKS * max(check, TRIAL_SECONDS)
+        return needs_cost(self.case, self.slo, grid) + check
 
     def solve(self) -> Plan:
         scaling = self.scaling
@@ -175,26 +127,24 @@ class Planner:
         with stage(0.9, 1):
             verdicts = _with_starts(checker, replicas, prediction)
         warnings += [each for each in prediction.warnings if each.code not in _UNSHOWN]
-        warnings += self._misses(grid, replicas, verdicts)
+        steps = plan_steps(grid, replicas, verdicts)
+        warnings += misses(steps, scaling.startup_delay, scaling.max_replicas) + close_calls(
+            steps, self.slo
+        )
         asked, horizon = orders(grid, replicas, scaling.startup_delay), float(grid.edges[-1])
         peak = max(peak, scaling.min_replicas)
         return Plan(
             method=prediction.method,
             warnings=tuple(dict.fromkeys(warnings)),
-            steps=_steps(grid, replicas, verdicts),
-            orders=_listed(asked),
+            steps=steps,
+            orders=listed_orders(asked),
             meets_slo=all(each.met for each in verdicts),
             replica_hours=float(asked.integral(horizon)) / _HOUR,
             peak_replicas=peak,
             peak_replica_hours=peak * horizon / _HOUR,
         )
 
-    @cached_property
-    def _keeping_up(self) -> Ints:
-        """The replicas that only just keep up in each step."""
-        return self._stable(self.grid.arrival_rate / self.grid.speed)
-
-    def _stable(self, demand: Floats | float) -> Ints:
+    def _keeping_up(self, demand: Floats | float) -> Ints:
         """The fewest replicas with a load below 1, at an arrival rate over speed of `demand`."""
         each = replace(self.case.queue, arrival_rate=1.0, speed=1.0).load
         loads = np.minimum(np.multiply(demand, min(each, 1e100)), MAX_REPLICAS - 1)
@@ -203,12 +153,12 @@ class Planner:
     def _checker(self, grid: Grid, present: int) -> Checker:
         case = self.case
         demand = case.arrival_rate.long_run / (case.speed.long_run * case.pace.long_run)
-        afterwards = int(self._stable(_RECOVERY_FACTOR * demand))
-        return Checker(case=case, slo=self.slo, grid=grid, present=present, afterwards=afterwards)
+        least = int(self._keeping_up(demand))
+        return Checker(case=case, slo=self.slo, grid=grid, present=present, keeping_up=least)
 
     def _split_at_startup(self, wanted: Ints, present: int) -> tuple[Grid, Ints]:
         """Cut in two a step that waits for replicas which are ready before it ends."""
-        delay, edges = round(self.scaling.startup_delay, 3), self.grid.edges
+        delay, edges = self.scaling.startup_delay, self.grid.edges
         step = int(np.searchsorted(edges, delay)) - 1
         if delay in edges or step >= len(wanted) or wanted[: step + 1].max() <= present:
             return self.grid, wanted
@@ -229,24 +179,6 @@ class Planner:
         with stage(0.7, 0.9):
             return raised, checker.predict(raised, steps, _CHECK_SECONDS)
 
-    def _misses(self, grid: Grid, replicas: Ints, verdicts: list[Verdict]) -> list[Notice]:
-        missed = np.array([not each.met for each in verdicts])
-        if not missed.any():
-            return []
-        early = grid.starts < self.scaling.startup_delay
-        capped = ~early & (replicas >= self.scaling.max_replicas)
-        causes = {
-            "come before new replicas can start (raise initial_replicas)": missed & early,
-            "are held at max_replicas (raise it)": missed & capped,
-            "carry a backlog from earlier": missed & ~early & ~capped,
-        }
-        counted = [f"{each.sum():,} {cause}" for cause, each in causes.items() if each.any()]
-        message = (
-            f"{missed.sum():,} of {len(missed):,} steps miss the target, the first at "
-            f"{grid.starts[missed][0]:g} s: {'; '.join(counted)}."
-        )
-        return [Notice("slo_missed", message)]
-
 
 def _with_starts(checker: Checker, replicas: Ints, prediction: Prediction) -> list[Verdict]:
     """The verdicts, also counting the start of each step that inherits a backlog."""
@@ -258,23 +190,3 @@ def _with_starts(checker: Checker, replicas: Ints, prediction: Prediction) -> li
         for step, verdict in starts.verdicts.items():
             verdicts[step] = worst([verdicts[step], verdict])
     return verdicts
-
-
-def _steps(grid: Grid, replicas: Ints, verdicts: list[Verdict]) -> tuple[PlanStep, ...]:
-    return tuple(
-        PlanStep(
-            start=float(grid.starts[step]),
-            end=float(grid.ends[step]),
-            arrival_rate=float(grid.arrival_rate[step]),
-            replicas=int(replicas[step]),
-            predicted=verdict.value,
-            error=verdict.error,
-            meets_slo=verdict.met,
-            mean_jobs=verdict.mean_jobs,
-        )
-        for step, verdict in enumerate(verdicts)
-    )
-
-
-def _listed(asked: Steps) -> tuple[Order, ...]:
-    return tuple(map(Order, asked.starts.tolist(), map(math.floor, asked.levels.tolist())))

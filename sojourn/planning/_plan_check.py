@@ -50,14 +50,15 @@ class Checker:
     """Predicts chosen steps of a plan.
 
     present: the replicas in service at time 0, which hold the initial jobs.
-    afterwards: enough replicas to keep up after the horizon, so that every request finishes.
+    keeping_up: the fewest replicas that keep up in the long run. A plan that ends with fewer is
+        given twice this after its horizon, so that every request finishes.
     """
 
     case: Case
     slo: Slo
     grid: Grid
     present: int
-    afterwards: int
+    keeping_up: int
 
     def predict(
         self, replicas: Ints, steps: Iterable[int], seconds: float, *, at_start: bool = False
@@ -89,7 +90,8 @@ class Checker:
         changes: Floats = np.append(self.grid.edges, INSTANT / 2)
         changes.sort()
         first = self.present if self.case.initial.count else replicas[0]
-        levels = np.array([first, *replicas, max(replicas[-1], self.afterwards)], dtype=float)
+        afterwards = replicas[-1] if replicas[-1] >= self.keeping_up else 2 * self.keeping_up
+        levels = np.array([first, *replicas, afterwards], dtype=float)
         schedule = Steps(times=changes, values=levels)
         case = replace(
             self.case,

@@ -66,7 +66,7 @@ def test_a_backlog_from_a_late_start_is_cleared_by_the_fewest_further_replicas()
         (60, False),
         (120, True),
     ]
-    assert "come before new replicas can start" in found.warnings[0].message
+    assert "before new replicas can start" in found.warnings[0].message
 
     def mean_at_the_end_with(count):
         counts = Steps(times=[0, 40, 60, 120], values=[*replicas(found)[:2], count, 2])

@@ -158,3 +158,9 @@ def test_the_unit_of_time_does_not_matter(unit):
     (plain,), (scaled,) = ask([3], fresh=4), ask([3 * unit], fresh=4, mean=unit, rate=0.8 / unit)
     expected = [each.value * unit for each in plain.response_time.percentiles]
     assert [each.value for each in scaled.response_time.percentiles] == pytest.approx(expected)
+
+
+def test_a_breakpoint_an_instant_away_does_no_harm():
+    (plain,) = ask([0])
+    (point,) = ask([0], changes=Changes(arrival_rate=Steps(times=[0, 1e-200], values=[0.1, 0.8])))
+    assert point.response_time.moments == pytest.approx(plain.response_time.moments)

@@ -27,6 +27,8 @@ HARD_WORK = 2e7
 REMOTE = 1e-5
 """A threshold further out than this probability is left to the power law."""
 _SEGMENTS_AT_ONCE = 2000
+# Nothing happens in a shorter step, such as rounding leaves beside a breakpoint.
+_INSTANT = 1e-30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +165,7 @@ def _tail(rates: Rates, counts: Counts, start: float, index: float) -> Tail:
 
 def _interpolant(trace: Floats) -> tuple[PPoly, float]:
     """The mass at every time, from its values after each substep; and the error that this adds."""
+    trace = trace[trace[:, 0] > _INSTANT]
     widths, before = trace[:, 0], trace[:, 1]
     changes = trace[:, 2:] - before[:, None]
     taylor = changes @ _taylor_weights(ORDER)
