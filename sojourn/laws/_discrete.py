@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sojourn._arrays import Floats
 from sojourn._errors import require, require_positive
-from sojourn.laws._law import Law, normalised, times_array
+from sojourn.laws._law import NEGLIGIBLE, Law, normalised, times_array
 from sojourn.numerics._piecewise import PiecewiseTail
 
 
@@ -19,6 +19,7 @@ class Discrete(Law):
 
     def __init__(self, *, values: ArrayLike, weights: ArrayLike) -> None:
         given = times_array("values", values)
+        given[given < NEGLIGIBLE * given.max()] = 0
         shares = normalised("weights", weights, len(given))
         self.values, position = np.unique(given[shares > 0], return_inverse=True)
         self.weights: Floats = np.bincount(position, shares[shares > 0]).astype(float)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sojourn._arrays import Floats
 from sojourn._errors import require
-from sojourn.laws._law import Law, normalised, times_array
+from sojourn.laws._law import NEGLIGIBLE, Law, normalised, times_array
 from sojourn.numerics._piecewise import PiecewiseTail
 
 
@@ -19,7 +19,11 @@ class Histogram(Law):
 
     def __init__(self, *, edges: ArrayLike, counts: ArrayLike) -> None:
         given = times_array("edges", edges)
-        require(len(given) > 1 and np.all(np.diff(given) > 0), "edges must be two or more, rising.")
+        given[given < NEGLIGIBLE * given.max()] = 0
+        require(
+            len(given) > 1 and np.all(np.diff(given) > NEGLIGIBLE * given[-1]),
+            "edges must be two or more, rising.",
+        )
         shares = normalised("counts", counts, len(given) - 1)
         first, last = np.flatnonzero(shares)[[0, -1]]
         self.edges, self.counts = given[first : last + 2], shares[first : last + 1]

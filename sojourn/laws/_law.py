@@ -14,6 +14,8 @@ from sojourn._errors import require
 from sojourn.numerics._piecewise import PiecewiseTail
 
 NOTHING: Floats = np.empty(0)
+NEGLIGIBLE = 1e-24
+"""A time below this share of a law's greatest counts as 0."""
 
 
 class Law(ABC):

@@ -20,9 +20,11 @@ from sojourn.numerics._transform_tree import Tree, cut_at, transform_at
 
 # Newton's error is the square of its last step, so this leaves about 1e-14.
 _LAST_STEP = 1e-7
+_ROUNDING = 1e-15
 _MOST_STEPS = 200
 # Left of the axis, q·limit stays above this so that e^{−q·limit} leaves room in a float.
-_LEFTMOST = -60.0
+# Dropping jobs subtracts two terms of that size, which allows far less.
+_LEFTMOST, _LEFTMOST_DROPPING = -100.0, -14.0
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,23 @@ class Exponent:
         limits, dropped = np.array([self.limit]), np.array([self.dropped])
         return np.asarray(lags(self.pieces.tree, self.rate, s, limits, dropped, floor, math.inf)[0])
 
+    @property
+    def _leftmost(self) -> float:
+        largest = min(self.limit, float(self.pieces.breaks[-1]))
+        return _LEFTMOST_DROPPING / self.limit if self.dropped else _LEFTMOST / largest
+
     @cached_property
     def turning_point(self) -> float:
         """The q < 0 at which κ is least, for a finite limit and a load below 1.
 
         To its right κ is one-to-one, and κ there is where Φ branches.
         """
-        leftmost = _LEFTMOST / min(self.limit, self.pieces.breaks[-1])
+        leftmost = self._leftmost
         if self.at(leftmost)[1] >= 0:
             return leftmost
-        found = optimize.brentq(lambda q: self.at(q)[1], leftmost, 0, xtol=1e-300, rtol=1e-6)
+        found = optimize.brentq(
+            lambda q: self.at(q)[1], leftmost, 0, xtol=1e-300, rtol=1e-6, maxiter=500
+        )
         return float(found)
 
     @property
@@ -72,11 +81,12 @@ class Exponent:
 
     def negative_zero(self) -> float:
         """The q < 0 with κ(q) = 0 (Cramér's root), for a finite limit and a load below 1."""
-        leftmost = 5 * _LEFTMOST / min(self.limit, self.pieces.breaks[-1])
-        turn = self.turning_point
+        leftmost, turn = self._leftmost, self.turning_point
         if self.at(leftmost)[0] <= 0:
             return leftmost
-        return float(optimize.brentq(lambda q: self.at(q)[0], leftmost, turn, xtol=1e-300))
+        return float(
+            optimize.brentq(lambda q: self.at(q)[0], leftmost, turn, xtol=1e-300, maxiter=500)
+        )
 
 
 @inlined
@@ -111,18 +121,19 @@ def _newton(
             image -= dropped * (2 * half * cmath.sinh(q * limit / 2) if small else 1 - half * half)
             slope += dropped * limit * half * half
         miss = lag - image
-        step = miss * slope.conjugate() / (slope.real**2 + slope.imag**2)
+        reciprocal = slope.conjugate() * (1 / (slope.real**2 + slope.imag**2))
+        step = miss * reciprocal
         scale = 1 / (q.real**2 + q.imag**2)
         share, moved = (step.real**2 + step.imag**2) * scale, lag - last_lag
         distance = moved.real**2 + moved.imag**2
-        if share <= _LAST_STEP**2:
+        size = miss.real**2 + miss.imag**2
+        if share <= _LAST_STEP**2 or size * scale <= _ROUNDING**2:
             return lag - step, slope
         # Two slopes give the curvature, with which the error is step² times the move before it.
         if 0 < distance * scale < 1e-4 and share**2 * distance * scale <= _LAST_STEP**4 / 100:
             bend = (slope - last_slope) * moved.conjugate() * (0.5 / distance)
-            return lag - step * (1 + bend * step / slope), slope
+            return lag - step * (1 + bend * step * reciprocal), slope
         last_lag, last_slope = lag, slope
-        size = miss.real**2 + miss.imag**2
         if size < best:
             best, fallback = size, image
             lag = lag - step if (q - step).real > floor else image

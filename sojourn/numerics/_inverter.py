@@ -1,6 +1,7 @@
 """Probabilities and percentiles of a law that is known by its transform."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +17,7 @@ _RATIO = {False: 1.07 / 0.58, True: 1.2}
 _TOP = 1.07
 # Times nearer the least value than this share of the law's scale are taken as that far from it.
 _NEAREST = 1e-90
+_FARTHEST = 1e29
 # A plain window's error floor leaves fewer than four digits of a smaller probability.
 _SMALL = 1e-5
 _MOST_WINDOWS = 200
@@ -48,6 +50,16 @@ class Estimate:
     error: float
 
 
+def _better(plain: Estimate, tilted: Callable[[], Estimate]) -> Estimate:
+    """The tilted estimate, unless it is worse or its transform outgrew floating point."""
+    with np.errstate(all="ignore"):
+        try:
+            found = tilted()
+        except ArithmeticError:
+            return plain
+    return found if found.error < plain.error else plain
+
+
 class Inverter:
     """Answers from one law, which share their windows."""
 
@@ -64,7 +76,7 @@ class Inverter:
         nearest = _NEAREST * source.scale
         found = self._exceedance(max(time, nearest), far=False)
         if found.value < 100 * _SMALL and found.error > RELATIVE_AIM * found.value:
-            found = min(found, self._exceedance(time, far=True), key=lambda each: each.error)
+            found = _better(found, lambda: self._exceedance(time, far=True))
         unreached = max(1 - source.at_least - found.value, 0.0) if time < nearest else 0.0
         return Estimate(min(max(found.value, 0.0), 1.0), min(found.error + unreached, 1.0))
 
@@ -74,10 +86,10 @@ class Inverter:
         if tail >= 1 - source.at_least:
             return Estimate(source.least, 0.0)
         time = max(guess - source.least, 0.1 * guess, _NEAREST * source.scale)
-        found = self._percentile(tail, time, far=tail < _SMALL / 10)
-        if _SMALL / 10 <= tail < 100 * _SMALL and found.error > PERCENTILE_AIM * found.value:
-            tilted = self._percentile(tail, found.value - source.least, far=True)
-            return min(found, tilted, key=lambda each: each.error)
+        found = self._percentile(tail, time, far=False)
+        if tail < 100 * _SMALL and found.error > PERCENTILE_AIM * found.value:
+            time = max(found.value - source.least, time if tail < _SMALL / 1000 else 0)
+            return _better(found, lambda: self._percentile(tail, time, far=True))
         return found
 
     def _index(self, time: float, far: bool) -> int:
@@ -96,8 +108,6 @@ class Inverter:
         while True:
             open_error, floor = window.error(time)
             value = float(window.tail(np.array([time]))[0])
-            if not math.isfinite(value + open_error + floor):
-                return Estimate(0.0, math.inf)
             aim = self._source.aim
             if far or value > _SMALL:
                 aim = min(aim, RELATIVE_AIM * abs(value))
@@ -106,7 +116,8 @@ class Inverter:
 
     def _percentile(self, tail: float, guess: float, *, far: bool) -> Estimate:
         least, nearest = self._source.least, _NEAREST * self._source.scale
-        window = self._locate(tail, guess, far)
+        # Below its error floor a plain window is noise, so it can only give a lower bound.
+        window = self._locate(tail if far else max(tail, _SMALL / 1000), guess, far)
         if window.period <= nearest:
             return Estimate(least, 2 * nearest)
         time = float(window.crossings(np.array([tail]))[0])
@@ -124,8 +135,11 @@ class Inverter:
     def _locate(self, tail: float, guess: float, far: bool) -> Window:
         """The window in which the tail falls through a level, by secants on a Weibull plot."""
         ratio = _RATIO[far]
-        lowest, highest = self._index(_NEAREST * self._source.scale, far) - 1, math.inf
-        index = self._index(guess, far)
+        lowest, highest = (
+            self._index(_NEAREST * self._source.scale, far) - 1,
+            self._index(_FARTHEST * self._source.scale, far),
+        )
+        index = min(self._index(guess, far), highest)
         for _ in range(_MOST_WINDOWS):
             window = self._window(index, far)
             ends = window.tail(window.period * _TOP * np.array([1 / ratio, 1]))

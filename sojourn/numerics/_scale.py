@@ -22,7 +22,9 @@ from sojourn.numerics._exponential import DAMPED, exponentiate
 from sojourn.numerics._fourier import WINDOW, taper
 from sojourn.numerics._resolution import Resolution
 
-_MOST_EXTRA_TERMS = 10_000
+_MOST_EXTRA_TERMS = 4000
+# The r are taken this many at a time, which bounds the memory and keeps it in cache.
+_BLOCK = 192
 
 
 class SizeSeries(NamedTuple):
@@ -111,7 +113,14 @@ def sharing_transforms(
     series = size_series(exponent, sizes, fineness.inner_terms, fineness.inner_damping, frequency)
     poles = np.array([r, roots, residues, lag, np.exp(-r * shift)])
     parts = np.concatenate([poles.real, poles.imag])
-    return _transforms(series, parts, sizes, (exponent.rate, idle, cut_off, float(shift)))
+    constants = (float(exponent.rate), idle, cut_off, float(shift))
+    blocks = [
+        _transforms(
+            series, np.ascontiguousarray(parts[:, first : first + _BLOCK]), sizes, constants
+        )
+        for first in range(0, len(r), _BLOCK)
+    ]
+    return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
 
 
 # Rows of `poles`, which has real parts and then imaginary parts so that loops over r use SIMD.

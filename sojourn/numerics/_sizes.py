@@ -11,8 +11,6 @@ from sojourn.laws import Law
 from sojourn.numerics._gauss import compress, gauss_legendre
 from sojourn.numerics._resolution import Resolution
 
-# An octave with more panels than this, from kinks or a narrow peak, gets a rule made for its law.
-_FEW_PANELS = 3
 # Up to this many atoms cut the panels of the law's continuous part, since f bends at them.
 _FEW_ATOMS = 50
 _MOST_HALVINGS = 30
@@ -41,10 +39,14 @@ class Sizes:
 
 
 class SizeGrid:
-    """Rules for one law. Octave k holds the sizes above typical·2^k, up to twice that."""
+    """Rules for one law. Octave k holds the sizes above typical·2^k, up to twice that.
 
-    def __init__(self, law: Law) -> None:
-        self.law = law
+    An octave with more than `most_panels`, from kinks or a narrow peak, gets one Gauss rule made
+    for its own law instead. That suits a function that hardly bends at the kinks.
+    """
+
+    def __init__(self, law: Law, most_panels: int) -> None:
+        self.law, self._most_panels = law, most_panels
         self.continuous = law.atoms[1].sum() < 1 - 1e-12
         """Whether any of the law is outside its atoms."""
         self._compressed: dict[tuple[float, float, int], tuple[Floats, Floats]] = {}
@@ -119,7 +121,7 @@ class SizeGrid:
         self, bounds: Floats, grid: Floats, fineness: Resolution
     ) -> list[tuple[Floats, Floats]]:
         cuts = _with_inner(bounds, self._cuts)
-        crowded = np.diff(np.searchsorted(cuts, bounds)) > _FEW_PANELS
+        crowded = np.diff(np.searchsorted(cuts, bounds)) > self._most_panels
         if not crowded.any():
             nodes, weights = self._gauss(_subdivided(cuts, fineness.splits), fineness.order)
             return [(nodes.ravel(), weights.ravel())]

@@ -12,8 +12,8 @@ from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._singular import SAME_TIME, Singularities
 
 # No pass is tried whose estimated time is longer than this, in seconds.
-_LONGEST_PASS = 0.4
-_LAST_RUNG = 8
+_LONGEST_PASS = 0.6
+_LAST_RUNG = 7
 # Beside a jump, where the error is half the jump, two rungs differ by at least a sixth of that
 # error (the first pair, which are closest) or a third of it (the others).
 _FIRST_SAFETY, _SAFETY = 6.0, 3.0
@@ -41,6 +41,7 @@ class Plan:
 
     beyond: the probability outside the parts that lies past the window.
     neglected: a bound on the probability in the window that nothing accounts for.
+    spare: 1 − ρ. Near saturation the transform loses digits in proportion.
     work: about how many seconds a pass takes.
     """
 
@@ -49,6 +50,7 @@ class Plan:
     singularities: Singularities
     work: Callable[[Resolution], float]
     neglected: float = 0.0
+    spare: float = 1.0
 
 
 class Window:
@@ -80,6 +82,8 @@ class Window:
                 tail, magnitude = tail - known, magnitude + np.abs(known)
             series.append((contour, tail))
             self._magnitudes.append(float(np.linalg.norm(magnitude / self.period)))
+        if not math.isfinite(sum(self._magnitudes)):
+            raise FloatingPointError("The transform is not finite on the contour.")
         self._rungs.append(series)
         return True
 
@@ -135,11 +139,12 @@ class Window:
     def _floor(self, time: float, smooth: float) -> float:
         """Rounding and aliasing, which the rungs share. `smooth` is the series' sum at `time`."""
         total = self._plan.neglected + _ROUNDING * self._plan.beyond
+        rounding = _ROUNDING * max(1.0, 0.02 / self._plan.spare)
         known, later = self._known.tail(time + np.array([0, 2 * self.period]), self._fade, 0.0)
         for part, (contour, _), magnitude in zip(
             self._plan.parts, self._rungs[-1], self._magnitudes, strict=True
         ):
-            total += _ROUNDING * magnitude * math.exp(contour.nodes[0].real * time)
+            total += rounding * magnitude * math.exp(contour.nodes[0].real * time)
             aliased = abs(smooth + known) + abs(later)
             if part.tilt:
                 aliased = part.bound * math.exp(part.tilt * (self.period - time))
@@ -147,14 +152,15 @@ class Window:
         return float(total)
 
     def _unseen(self, time: float, spacing: float, density: float) -> float:
-        """The error from a lattice that is finer than the coarser rung resolves."""
+        """The error from a lattice or a beat that is finer than the coarser rung resolves."""
         known, step = self._known, self._known.step
+        ripple = min(known.ripple, density * known.beat) if spacing > known.beat / 4 else 0.0
         if not step or spacing < step / 3:
-            return 0.0
+            return ripple
         staircase = min(known.unlisted_share * density, known.unlisted_density) * step / 2
         # Each listed atom leaves a kink, which moves the tail by a small share of its mass.
         nearby = known.atoms.above(time + step * np.array([-1.0, 1.0]))
-        return staircase + float(nearby[0] - nearby[1]) * min(0.1, 2 * step / time)
+        return ripple + staircase + float(nearby[0] - nearby[1]) * min(0.1, 2 * step / time)
 
 
 # Four zooms by 64 leave 3e-8 of the period, over which the tail is a straight line.

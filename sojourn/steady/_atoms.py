@@ -17,6 +17,8 @@ _MOST_POINTS = 40_000
 _LONGEST_LATTICE = 0.25
 _FINEST_STAIRS = 5e-5
 NOTABLE = 20
+FEW_ATOMS = 20
+"""A law with more atoms than this is a measured one, whose atoms matter only in bulk."""
 
 
 class Atoms:
@@ -56,10 +58,13 @@ class Atoms:
 
     @cached_property
     def _kinks(self) -> Points:
-        """Each jump in B's density shows again at each multiple."""
-        if self._server.size or not len(self._server.law.edges):
+        """Each jump in B's density shows again at each multiple; that at 0 only after a delay."""
+        law, delay = self._server.law, self._server.delay_law
+        if self._server.size or not (len(law.edges) or (delay and len(delay.atoms[0]))):
             return Points()
-        return self._at_multiples(density_jumps(self._server.law), as_density=True)
+        jumps = density_jumps(law)
+        times = np.where(jumps.times > 0, jumps.times, 1e-15 * law.typical)
+        return self._at_multiples(Points(times, jumps.weights), as_density=True)
 
     @cached_property
     def _smaller_atoms(self) -> Floats:
@@ -80,7 +85,14 @@ class Atoms:
         if share * step / 2 > _FINEST_STAIRS * time and (solved := self._solve(horizon)):
             atoms = solved
             unlisted = 1e-11 / step + share * self._highest_density(self._left_out(horizon))
-        return Singularities(atoms, self._kinks, step, share, unlisted)
+        beats = self._sizes.times[self._sizes.times > 0]
+        if not 0 < len(beats) <= FEW_ATOMS:
+            return Singularities(atoms, self._kinks, step, share, unlisted)
+        # Kinks outlast the atoms that they follow: each arrival weakens them by a little less.
+        ripple = (
+            0.2 * float(self.multiples.between(time / 3, horizon).weights.max(initial=0)) ** 0.7
+        )
+        return Singularities(atoms, self._kinks, step, share, unlisted, float(beats[0]), ripple)
 
     def notable(self) -> Points:
         """The heaviest atoms. On a lattice, only those whose whole mass can be worked out."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sojourn.numerics._sizes import Sizes
 from sojourn.numerics._window import Part, Plan
 from sojourn.steady._atoms import Atoms
 from sojourn.steady._conditional import Conditional
+from sojourn.steady._moments import Moments
 from sojourn.steady._response import HORIZON, Response, Transform
 
 # Small jobs still matter after a delay. They are lumped this many octaves further down, where
@@ -40,21 +41,27 @@ class BySize(Response):
     def _notable_atoms(self) -> Points:
         return self._atoms.notable()
 
+    def guess(self, tail: float, moments: Moments) -> float:
+        """A typical request's percentile is mostly set by its size, and a little by its luck."""
+        if self.server.size:
+            return super().guess(tail, moments)
+        size = float(self.server.law.inverse_tail(tail)) or self.server.law.typical
+        luck = 0.8 * (-math.log(tail)) ** 0.35
+        return float(size + (self._conditional.rough_mean(size) - size) * luck)
+
     def _plan(self, period: float, *, far: bool) -> Plan:
         size = self.server.size
         known = self._atoms.singularities(self.least + period, self.least + HORIZON * period)
+        plan = partial(Plan, singularities=known, spare=self.server.spare(size))
         if size:
             transform = self._transform(lambda _: Sizes.single(size))
             part = self._part(transform, period, self._decay_rate(size) if far else 0.0)
-            return Plan(parts=[part], beyond=0.0, singularities=known, work=self._work(1, 0))
+            return plan(parts=[part], beyond=0.0, work=partial(self._conditional.work, 1))
         bounds = self._bounds(period, _OCTAVES_FOR_FAR if far else 0)
         beyond = float(self.server.law.tail(bounds[-1]))
-        if far:
-            parts, neglected = self._tilted_parts(bounds, period, beyond)
-        else:
-            parts, neglected = [self._part(self._over(bounds, lumped=True), period)], 1e-10
-        work = self._work(len(self.server.law.atoms[0]), len(bounds) - 1)
-        return Plan(parts=parts, beyond=beyond, singularities=known, work=work, neglected=neglected)
+        parts, neglected = self._tilted_parts(bounds, period, beyond) if far else ([], 1e-10)
+        parts = parts or [self._part(self._over(bounds, lumped=True), period)]
+        return plan(parts=parts, beyond=beyond, work=self._work(bounds), neglected=neglected)
 
     @cached_property
     def _largest(self) -> float:
@@ -86,7 +93,7 @@ class BySize(Response):
         """`instant` is the probability of a size of 0."""
 
         def transform(r: Complexes, fineness: Resolution) -> tuple[float, Complexes]:
-            sizes = rule(fineness)
+            sizes = rule(self._conditional.for_sizes(fineness))
             if not len(sizes.nodes):
                 return instant, np.full_like(r, instant)
             values = self._conditional.transforms(r, sizes, fineness, self.least)
@@ -96,11 +103,16 @@ class BySize(Response):
 
         return transform
 
-    def _work(self, atoms: int, octaves: int) -> Callable[[Resolution], float]:
+    def _work(self, bounds: Floats) -> Callable[[Resolution], float]:
+        atoms = np.diff(np.searchsorted(self.server.law.atoms[0], bounds, "right"))
+        spans = self.server.grid.continuous * np.count_nonzero(
+            np.diff(self.server.law.tail(bounds))
+        )
+
         def work(fineness: Resolution) -> float:
-            nodes = octaves * fineness.splits * fineness.order
-            continuous = octaves and self.server.grid.continuous
-            return self._conditional.work(nodes if continuous else min(atoms, nodes or 1), fineness)
+            most = self._conditional.for_sizes(fineness).splits * fineness.order
+            nodes = np.minimum(atoms, most).sum() + most * spans
+            return self._conditional.work(int(nodes), fineness)
 
         return work
 
@@ -112,11 +124,12 @@ class BySize(Response):
     def _tilted_parts(
         self, bounds: Floats, period: float, beyond: float
     ) -> tuple[list[Part], float]:
-        """Give each octave the tilt that suits it, from the top down, until the rest is negligible.
+        """Give each half octave its best tilt, from the top down, until the rest is negligible.
 
-        Octaves that gain little from a tilt share one plain part, so that no seam runs through the
+        Those that gain little from a tilt share one plain part, so that no seam runs through the
         sizes whose response ends near the window.
         """
+        bounds = np.union1d(bounds, np.sqrt(bounds[1:] * bounds[:-1]))
         grid, masses = self.server.grid, -np.diff(self.server.law.tail(bounds))
         parts: list[Part] = []
         plain, total, neglected = len(masses), beyond, 0.0
@@ -127,6 +140,8 @@ class BySize(Response):
                 continue
             top = span[1] if grid.continuous or last else nodes[-1]
             part = self._part(self._over(span, lumped=last), period, self._decay_rate(top))
+            if not part.bound:
+                continue
             if not part.tilt:
                 plain, parts = index, []
                 continue

@@ -43,6 +43,10 @@ class Conditional(ABC):
         """Times that V(u) exceeds with a probability below about 1e-10."""
 
     @abstractmethod
+    def rough_mean(self, size: float) -> float:
+        """E[V(u)], within a factor of two."""
+
+    @abstractmethod
     def multiples(self, sizes: Floats, count: int) -> Floats:
         """P(V(u) = (K + 1 + n)·u) through no smaller atom, in row n, for up to `count` rows."""
 
@@ -53,6 +57,10 @@ class Conditional(ABC):
     @abstractmethod
     def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
         """The transform of all atoms of V(u), summed over sizes, at the lattice's nodes."""
+
+    def for_sizes(self, fineness: Resolution) -> Resolution:
+        """The resolution of the rule over sizes."""
+        return fineness
 
     def lattice_limit(self) -> float:
         """The largest size that `lattice_transform` takes."""

@@ -40,6 +40,10 @@ class ForegroundBackground(Priority):
         exponent = self._exponent(size)
         return -exponent.at(exponent.turning_point)[0]
 
+    def rough_mean(self, size: float) -> float:
+        idle, spread = self._idle_and_spread(np.array(size))
+        return float(size / idle + spread / 2)
+
     def multiples(self, sizes: Floats, count: int) -> Floats:
         """The job starts at once, and n others arrive that reach u: Borel's law."""
         n = np.arange(count)[:, None]

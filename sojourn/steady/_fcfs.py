@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from sojourn._arrays import Complexes, Floats
-from sojourn.numerics import _series as series
+from sojourn._arrays import Complexes
 from sojourn.numerics._exponent import Exponent
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._singular import Points, Singularities
 from sojourn.numerics._window import Plan
-from sojourn.steady._response import HORIZON, Response, cut_transform
+from sojourn.steady._response import FAR_CUT, Response, cut_transform
 from sojourn.steady._server import Server
 
 
@@ -22,12 +21,12 @@ class FirstCome(Response):
         self.least = server.size or 0.0
 
     def _plan(self, period: float, *, far: bool) -> Plan:
-        """Far out, sizes are cut at the horizon, which gives any law a light tail to tilt.
+        """Far out, sizes are cut past the window, which gives any law a light tail to tilt.
 
         A wait that holds a longer residual size is then missing, and lies beyond the window.
         """
         server, idle = self.server, 1 - self.server.load
-        exponent = Exponent(server.law.pieces, server.rate, HORIZON * period if far else math.inf)
+        exponent = Exponent(server.law.pieces, server.rate, FAR_CUT * period if far else math.inf)
         cut_off = (
             server.rate * float(server.law.excess(exponent.limit)) if far and server.rate else 0
         )
@@ -41,6 +40,7 @@ class FirstCome(Response):
             parts=[self._part(transform, period, -exponent.negative_zero() if far else 0.0)],
             beyond=cut_off / (idle + cut_off),
             singularities=self._singularities(),
+            spare=idle,
             work=lambda fineness: fineness.terms * 2e-5,
         )
 
@@ -61,12 +61,3 @@ class FirstCome(Response):
 
     def _notable_atoms(self) -> Points:
         return self._first_atoms()
-
-
-def wait_log_series(server: Server, order: int, unit: float) -> Floats:
-    """The series of log E[e^{−sW/unit}] = −log(κ(s)/s), up to s^order."""
-    moments = [server.rate * server.law.moment(k + 1) / unit**k for k in range(order + 1)]
-    ratio = np.array(moments if server.rate else [0.0] * (order + 1))[:, None]
-    ratio /= series.moment_factors(order + 2)[1:]
-    ratio[0] += 1
-    return -series.logarithm(ratio)

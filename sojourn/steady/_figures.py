@@ -1,10 +1,8 @@
 """The figures that a question asks for, read off a response time's transform."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime
 from sojourn._progress import stage
@@ -36,20 +34,20 @@ def _figures(
     law: Response, question: Question, moments: Moments
 ) -> tuple[list[Percentile], list[Exceedance]]:
     inverter, delay = Inverter(law), law.server.delay
+    drawn = law.server.delay_law.typical if law.server.delay_law else 0.0
     count = len(question.percentiles) + len(question.thresholds)
     percentiles, exceedance = [], []
     for done, percent in enumerate(question.percentiles):
         with stage(done / count, (done + 1) / count):
             tail = (100 - percent) / 100
-            found = inverter.percentile(tail, _guess(law.server, moments, tail))
+            found = inverter.percentile(tail, drawn + law.guess(min(tail, 0.99), moments))
         value = found.value if percent else _least(law.server)
         percentiles.append(Percentile(percent, value + delay, found.error))
     for done, threshold in enumerate(question.thresholds, len(percentiles)):
         with stage(done / count, (done + 1) / count):
             # The factor keeps a threshold that equals delay + atom from rounding to below it.
             found = inverter.exceedance(threshold - delay * (1 - 1e-15))
-        # Two resolutions can both miss a staircase's finest steps, so claim no more than the aim.
-        margin = min(law.aim, RELATIVE_AIM * found.value) if law.measured else 0.0
+        margin = min(law.least_error, RELATIVE_AIM * min(found.value, 1 - found.value))
         exceedance.append(Exceedance(threshold, found.value, max(found.error, margin)))
     return percentiles, _falling(exceedance)
 
@@ -57,19 +55,6 @@ def _figures(
 def _least(server: Server) -> float:
     on_server = (server.permanent + 1) * (server.size or server.law.support[0])
     return on_server + (server.delay_law.support[0] if server.delay_law else 0.0)
-
-
-def _guess(server: Server, moments: Moments, tail: float) -> float:
-    """Where to start looking for a percentile."""
-    mean, tail = moments.raw[1], min(tail, 0.99)
-    delay = server.delay_law.typical if server.delay_law else 0.0
-    if server.size and moments.variance < math.inf:
-        shape = mean**2 / max(moments.variance, 1e-6 * mean**2)
-        return delay + mean / shape * float(special.gammainccinv(shape, tail))
-    size = server.size or float(server.law.inverse_tail(tail)) or server.law.typical
-    slowdown = mean / server.law.mean if mean < math.inf else 1 / (1 - server.load)
-    # Under FB and SRPT the many small jobs are hardly slowed.
-    return delay + size * slowdown ** (1 - tail if server.discipline in ("fb", "srpt") else 1)
 
 
 def _falling(exceedance: list[Exceedance]) -> list[Exceedance]:

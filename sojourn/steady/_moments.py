@@ -11,7 +11,6 @@ from sojourn.laws import Law
 from sojourn.numerics import _series as series
 from sojourn.numerics._resolution import Resolution
 from sojourn.steady._conditional import Conditional
-from sojourn.steady._fcfs import wait_log_series
 from sojourn.steady._server import Server
 
 # Below 2^−11 of the typical size, taking V(u) as linear in u costs the tenth digit.
@@ -87,8 +86,17 @@ def first_come_moments(server: Server, order: int) -> Moments:
     finite = _finite_orders(server.law, order + 1) - 1 if server.rate else order
     unit = server.law.typical
     with np.errstate(over="ignore", invalid="ignore"):
-        wait = Moments.from_log_series(wait_log_series(server, finite, unit), unit, order)
+        wait = Moments.from_log_series(_wait_log_series(server, finite, unit), unit, order)
     return wait + Moments.of(server.size or server.law, order)
+
+
+def _wait_log_series(server: Server, order: int, unit: float) -> Floats:
+    """The series of log E[e^{−sW/unit}] = −log(κ(s)/s), up to s^order."""
+    moments = [server.rate * server.law.moment(k + 1) / unit**k for k in range(order + 1)]
+    ratio = np.array(moments if server.rate else [0.0] * (order + 1))[:, None]
+    ratio /= series.moment_factors(order + 2)[1:]
+    ratio[0] += 1
+    return -series.logarithm(ratio)
 
 
 def size_based_moments(conditional: Conditional, order: int, wanted: int) -> Moments:

@@ -41,13 +41,19 @@ class Priority(Conditional):
     def work(self, sizes: int, fineness: Resolution) -> float:
         # A root takes about three transforms, each of which visits the pieces that it resolves.
         resolved = min(len(self.server.law.pieces.powers), fineness.terms / 8)
-        return sizes * fineness.terms * (1.5e-6 + 1e-7 * resolved)
+        return sizes * fineness.terms * (1e-6 + 5e-8 * resolved)
+
+    def _idle_and_spread(
+        self, sizes: Floats, dropped: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """1 − ρ, and λ·E[min(B, u)²]/(1 − ρ)², which is twice the mean wait."""
+        idle = np.maximum(self._idle(sizes, dropped), 1e-12)
+        return idle, self.server.rate * self.server.law.limited_moment(2, sizes) / idle**2
 
     def reach(self, sizes: Floats) -> Floats:
-        # A busy period's tail decays at about (1 − ρ)²/(2λ·E[B²]).
-        idle = np.maximum(self._idle(sizes), 1e-12)
-        spread = self.server.rate * self.server.law.limited_moment(2, sizes) / idle**2
-        return np.asarray(25 * sizes / idle + 40 * spread)
+        # A busy period's tail decays at about 1/(2·spread).
+        idle, spread = self._idle_and_spread(sizes)
+        return 25 * sizes / idle + 40 * spread
 
     def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
         ahead = np.searchsorted(self.server.law.atoms[0], sizes)

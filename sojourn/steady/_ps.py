@@ -107,6 +107,9 @@ class ProcessorSharing(Conditional):
         # V(u)/u is an average of the number of jobs, so no more spread than its gamma-like law.
         return sizes / (1 - self.server.load) * (23 + 2 * self._copies)
 
+    def rough_mean(self, size: float) -> float:
+        return self._copies * size / (1 - self.server.load)
+
     def multiples(self, sizes: Floats, count: int) -> Floats:
         """No job arrives, and n of those present outlast ours: a negative binomial series."""
         quiet = np.exp(-self.server.busy_rate * sizes)

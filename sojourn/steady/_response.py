@@ -7,21 +7,25 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from sojourn._arrays import Complexes
 from sojourn.laws import Law
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._singular import SAME_TIME, Points
 from sojourn.numerics._window import Part, Plan
+from sojourn.steady._atoms import FEW_ATOMS
+from sojourn.steady._moments import Moments
 from sojourn.steady._server import Server
 
 Transform = Callable[[Complexes, Resolution], tuple[float, Complexes]]
 
 # A window sees nothing past this many periods, so longer times may be cut there.
 HORIZON = 1.8
+# Far out, the nearer a heavy tail is cut, the more it can be tilted.
+FAR_CUT = 1.3
 # θ·period stays below this, so that e^{θt} fits in a float across the horizon.
 _STEEPEST = 300.0
-_FEW_ATOMS = 20
 
 
 class Response(ABC):
@@ -38,9 +42,10 @@ class Response(ABC):
             server.size is None and not atoms and not any(len(each.edges) for each in laws)
         )
         """Whether the response time has no atom or kink."""
-        self.measured = atoms > _FEW_ATOMS
-        """Whether it has many small atoms, as from samples, and so a tail like a fine staircase."""
-        self.aim = 1e-7 if self.smooth else 3e-5 if self.measured else 1e-6
+        # Many small atoms, as from samples, make a staircase that no resolution would smooth.
+        self.aim = 1e-7 if self.smooth else 3e-5 if atoms > FEW_ATOMS else 1e-6
+        self.least_error = 0.0 if self.smooth else self.aim / (1 if atoms > FEW_ATOMS else 5)
+        """Two resolutions can both miss the finest steps and kinks, so no less is claimed."""
 
     @abstractmethod
     def _plan(self, period: float, *, far: bool) -> Plan:
@@ -53,6 +58,14 @@ class Response(ABC):
     @abstractmethod
     def _notable_atoms(self) -> Points:
         """Atoms on the server, the heaviest among them, with their whole mass."""
+
+    def guess(self, tail: float, moments: Moments) -> float:
+        """Where to start looking for a percentile on the server: that of a like gamma law."""
+        mean = moments.raw[1]
+        if moments.variance == math.inf:
+            return min(mean, 10 * self.scale) / tail**0.5
+        shape = min(max(mean**2 / (moments.variance + 1e-300), 0.5), 1e6)
+        return mean / shape * float(special.gammainccinv(shape, tail))
 
     def atoms(self) -> Points:
         """The atoms that are worth reporting."""
@@ -102,7 +115,7 @@ class Response(ABC):
 
 
 def cut_transform(law: Law, r: Complexes, period: float) -> Complexes:
-    """The law's transform. Left of the axis its times are cut at the horizon, so that it exists."""
+    """The law's transform. Left of the axis its times are cut short, so that it exists."""
     if r.real.min() >= 0:
         return law.transform(r)
-    return np.asarray(1 - r * law.pieces.transform(r, HORIZON * period)[0])
+    return np.asarray(1 - r * law.pieces.transform(r, FAR_CUT * period)[0])

@@ -56,25 +56,27 @@ class Server:
 
     @cached_property
     def grid(self) -> SizeGrid:
-        return SizeGrid(self.law)
+        return SizeGrid(self.law, most_panels=3 if self.discipline == "ps" else 10)
 
-    def finishes(self, size: float) -> bool:
-        """Whether the work that FB or SRPT ranks with or ahead of a size has a load below 1."""
+    def spare(self, size: float | None) -> float:
+        """1 − ρ for the work that can delay a job of this size. At 0 or less it never ends."""
+        if size is None or self.discipline in ("ps", "fcfs"):
+            return 1 - self.load
         work = float(self.law.limited_moment(1, size))
         if self.discipline == "srpt":
             work -= size * float(self.law.tail(size))
-        return self.rate * work < 1
+        return 1 - self.rate * work
 
     @cached_property
     def first_starved(self) -> float:
         """The least size that never finishes, to the last bit, since it may be an atom."""
         low, high = 0.0, self.law.typical
-        while self.finishes(high):
+        while self.spare(high) > 0:
             if high > self.law.pieces.breaks[-1]:
                 return math.inf
             low, high = high, 2 * high
         while low < (middle := (low + high) / 2) < high:
-            low, high = (middle, high) if self.finishes(middle) else (low, middle)
+            low, high = (middle, high) if self.spare(middle) > 0 else (low, middle)
         return high
 
 

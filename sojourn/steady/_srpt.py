@@ -112,7 +112,9 @@ class ShortestRemaining(Priority):
         if not self._rough:
             return self._transforms(r, sizes.nodes, fineness, shift, 0.0)
         distinct = 0.0 if self.server.size else 1 - self._tied_shares(sizes)[:, None]
-        return self._coarsened(sizes, fineness)._transforms(r, sizes.nodes, fineness, shift, distinct)
+        return self._coarsened(sizes, fineness)._transforms(
+            r, sizes.nodes, fineness, shift, distinct
+        )
 
     def _tied_shares(self, sizes: Sizes) -> Floats:
         """The chance that two of the jobs for which a node stands have exactly the same size."""
@@ -127,7 +129,12 @@ class ShortestRemaining(Priority):
         return np.asarray(np.clip(tied / sizes.weights / sizes.weights, 0, 1))
 
     def _transforms(
-        self, r: Complexes, sizes: Floats, fineness: Resolution, shift: float, distinct: Floats | float
+        self,
+        r: Complexes,
+        sizes: Floats,
+        fineness: Resolution,
+        shift: float,
+        distinct: Floats | float,
     ) -> Complexes:
         """`distinct` is the share of a size's ties that are not real; half of those are smaller."""
         top = np.nextafter(sizes[-1:], np.inf if np.any(distinct) else sizes[-1])
@@ -155,6 +162,13 @@ class ShortestRemaining(Priority):
         wait = (prompt * root + larger * ended) / (r - ties * ended)
         return np.asarray(wait * exponentials(-residence - r * (u - shift)))
 
+    def for_sizes(self, fineness: Resolution) -> Resolution:
+        """Coarsening is a rough law's main error, so its rule grows faster than the terms do."""
+        if not self._rough:
+            return fineness
+        factor = 4 if self.server.grid.continuous else fineness.splits
+        return replace(fineness, splits=factor * fineness.splits)
+
     def _splits(self, fineness: Resolution) -> int:
         """One size goes to many terms, but the integral over y need not keep pace with them."""
         return fineness.splits.bit_length() if self.server.size else fineness.splits
@@ -162,7 +176,9 @@ class ShortestRemaining(Priority):
     def work(self, sizes: int, fineness: Resolution) -> float:
         if self.server.size:
             nodes = (
-                6 * fineness.order * (fineness.splits if self._rough else self._splits(fineness))
+                6
+                * fineness.order
+                * (self.for_sizes(fineness).splits if self._rough else self._splits(fineness))
             )
             sizes = (
                 nodes if self.server.grid.continuous else min(len(self.server.law.atoms[0]), nodes)
@@ -197,6 +213,11 @@ class ShortestRemaining(Priority):
         larger = self.server.rate * float(self.server.law.tail(size))
         pole = replace(smaller, dropped=larger).negative_zero()
         return -smaller.at(max(smaller.turning_point, pole))[0] * (1 - 1e-9)
+
+    def rough_mean(self, size: float) -> float:
+        u = np.array(size)
+        idle, spread = self._idle_and_spread(u, self._rate_from(u))
+        return float(size / idle**0.7 + spread / 2)
 
     def multiples(self, sizes: Floats, count: int) -> Floats:
         """The job starts at once and nothing smaller arrives. Larger jobs never come between."""

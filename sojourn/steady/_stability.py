@@ -26,7 +26,7 @@ def require_stable(queue: Queue, job_size: float | None) -> None:
             )
         else:
             server = Server.of(queue, job_size)
-            if job_size and server.finishes(job_size * (1 / queue.speed)):
+            if job_size and server.spare(server.size) > 0:
                 return
             message += (
                 f" Under {queue.discipline}, jobs below {server.first_starved * queue.speed:.6g} s "

@@ -2,7 +2,8 @@
 
 from sojourn._question import Question
 from sojourn._queue import Queue
-from sojourn.laws import Discrete, Empirical
+from sojourn.laws import Discrete, Empirical, Exponential
+from sojourn.steady._chain import solve_chain
 from sojourn.steady._inversion import invert
 
 
@@ -14,3 +15,4 @@ def warm_up() -> None:
     lattice = Discrete(values=[20, 40], weights=[1, 1])
     invert(Queue(service=lattice, arrival_rate=0.01), question)
     invert(Queue(service=lattice, arrival_rate=0.01, discipline="fb"), question)
+    solve_chain(Queue(service=Exponential(mean=10), arrival_rate=0.05), question)

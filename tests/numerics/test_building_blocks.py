@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy import special
+
+from sojourn import laws
+from sojourn.numerics import _series as series
+from sojourn.numerics._exponent import Exponent
+from sojourn.numerics._exponential import exponentials
+from sojourn.numerics._fourier import WINDOW, Contour
+from sojourn.numerics._gauss import compress
+from sojourn.numerics._lattice import common_step
+
+
+@pytest.mark.parametrize(
+    ("transform", "function"),
+    [
+        (lambda r: 1 / (r + 2), lambda t: np.exp(-2 * t)),
+        (lambda r: 1 / (r**2 + 9), lambda t: np.sin(3 * t) / 3),
+        (lambda r: np.exp(-np.sqrt(r)) / r, lambda t: special.erfc(0.5 / np.sqrt(t))),
+    ],
+)
+def test_known_transform_pairs_hold_across_the_window(transform, function):
+    contour, times = Contour(1.0, 48), np.linspace(*WINDOW, 12)
+    assert contour.invert(transform(contour.nodes), times) == pytest.approx(
+        function(times), abs=3e-9
+    )
+
+
+def test_a_tilt_keeps_the_digits_of_a_tiny_value():
+    contour = Contour(100.0, 48, tilt=0.99)
+    found = contour.invert(1 / (contour.nodes + 1), np.array([100.0]))
+    assert found == pytest.approx(np.exp(-100), rel=1e-8)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.8, 1, 5])
+def test_the_busy_periods_root_has_its_closed_form(rate):
+    s = Contour(30.0, 48).nodes
+    middle = s + rate - 1
+    root = (middle + np.sqrt(middle + 2j * s**0.5) * np.sqrt(middle - 2j * s**0.5)) / 2
+    root = np.where(root.real > 0, root, middle - root)
+    assert s + Exponent(laws.Exponential(mean=1).pieces, rate).lag(s) == pytest.approx(
+        root, rel=1e-11
+    )
+
+
+def test_bulk_exponentials_match_the_library():
+    rng = np.random.default_rng(0)
+    z = rng.uniform(-44, 300, 5000) + 1j * rng.uniform(-100, 100, 5000)
+    assert exponentials(z) == pytest.approx(np.exp(z), rel=1e-13, abs=0)
+
+
+def test_a_compressed_rule_keeps_the_moments():
+    points = np.sort(np.random.default_rng(0).random(500) ** 4)
+    nodes, weights = compress(points, np.full(500, 1 / 500), 8)
+    assert len(nodes) == 8
+    assert weights @ nodes**15 == pytest.approx(np.mean(points**15), rel=1e-11)
+
+
+def test_reverting_a_series_gives_the_catalan_numbers():
+    found = series.reverted(np.array([[0.0], [1], [-1], [0], [0], [0]]))
+    assert found.ravel() == pytest.approx([0, 1, 1, 2, 5, 14])
+
+
+@pytest.mark.parametrize(
+    ("times", "step"), [([0.5, 1, 4], 0.5), ([0.013, 0.25, 1.7], 0.001), ([1, np.pi, 2**0.5], 0)]
+)
+def test_the_common_step_of_typed_numbers(times, step):
+    assert common_step(np.array(times)) == pytest.approx(step)
