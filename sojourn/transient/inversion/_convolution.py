@@ -22,6 +22,11 @@ from sojourn.transient.inversion._line import Line, mirrored
 
 Transform = Callable[[Complexes], Complexes]
 
+# Beyond Re a·v = 9, which is past the band that the rates serve, oscillations no longer matter.
+_DAMPED = 9.0
+# The most further terms, times the number of rates.
+_MOST_PAIRS = 1e6
+
 
 @dataclass(frozen=True)
 class Roots:
@@ -76,10 +81,15 @@ class Stencil:
 
 
 class Convolution:
-    """Stencils for any point. The lines are `pattern` with its top halved or doubled."""
+    """Stencils for any point. The lines are `pattern` with its top halved or doubled.
 
-    def __init__(self, exponent: Exponent, roots: Roots, pattern: Line) -> None:
-        self.exponent, self.roots, self._pattern = exponent, roots, pattern
+    Where the law has atoms, what is left after the pole oscillates like e^{av}. With a `sharpness`
+    the lines get further terms, up to that multiple of the highest frequency among the rates.
+    """
+
+    def __init__(self, exponent: Exponent, roots: Roots, pattern: Line, sharpness: float) -> None:
+        self.exponent, self.roots = exponent, roots
+        self._pattern, self._sharpness = pattern, sharpness
         self._lines: dict[int, tuple[Line, Complexes, Complexes]] = {}
 
     def octaves(self, points: Floats) -> Ints:
@@ -105,10 +115,14 @@ class Convolution:
     def _line(self, octave: int) -> tuple[Line, Complexes, Complexes]:
         if octave not in self._lines:
             line = replace(self._pattern, top=math.ldexp(self._pattern.top, octave))
+            rates = self.roots.rates
+            turns = rates.imag.max() * min(line.period, _DAMPED / rates[0].real) / np.pi
+            further = min(self._sharpness * turns, _MOST_PAIRS / len(rates))
+            line = replace(line, terms=line.terms + round(further))
             kappa = mirrored(self.exponent(line.upper)[0])
             self._lines[octave] = (
                 line,
-                1 / (kappa - self.roots.rates[:, None]),
+                1 / (kappa - rates[:, None]),
                 1 / (line.both - self.roots.values[:, None]),
             )
         return self._lines[octave]

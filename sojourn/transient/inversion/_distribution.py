@@ -14,6 +14,8 @@ from sojourn.transient.inversion._surface import GOAL, Spot, Surface, goal_for
 
 PERCENTILE_GOAL = 1e-3
 """The share of its value beyond which a percentile's error brings a warning."""
+LEAST_TAIL = 2e-7
+"""A smaller tail is lost in the error floor, so its percentile cannot be placed."""
 
 # Percentiles are refined toward this share of their value, but no probability beyond 1e-6.
 _AIM = 1e-4
@@ -91,8 +93,9 @@ class Distribution:
                     spots[self._band(x)].append(Spot(row, x, GOAL, goal_for(self._model)))
             for x in crossings:
                 if self._nearest < x < self._farthest:
-                    aims = (self._fall(row, x, share) for share in (_AIM, PERCENTILE_GOAL))
-                    spots[self._band(x)].append(Spot(row, x, *aims))
+                    aims = [self._fall(row, x, share) for share in (_AIM, PERCENTILE_GOAL)]
+                    for beside in _beside(x):
+                        spots[self._band(beside)].append(Spot(row, x, *aims))
         work = [(surface, band) for surface, _ in self._surfaces for band in spots]
         for done, (surface, band) in enumerate(work):
             with stage(done / len(work), (done + 1) / len(work)):
@@ -128,6 +131,13 @@ class Distribution:
         value = min(max(value, 0.0), 1.0)
         return value, min(error, max(value, 1 - value))
 
+    def _search_error(self, row: int, x: float) -> float:
+        """The error of `_tail`, whose tapers may not be the ones that `_read` takes."""
+        value, error = self._read(row, x)
+        if x <= self._nearest:
+            return error
+        return error + abs(value - min(max(self._tail(row, self._band(x), x), 0.0), 1.0))
+
     def _at_origin(self, row: int) -> float:
         atoms = self.atoms(row)
         return min(float(atoms.weights[atoms.times <= self._nearest].sum()), 1.0)
@@ -141,6 +151,8 @@ class Distribution:
         """The least x at which the tail is at most `tail`; inf if that is out of reach."""
         if tail >= 1 - self._at_origin(row):
             return 0.0
+        if tail < LEAST_TAIL:
+            return math.inf
         lowest, highest = self._band(self._nearest), _MOST_BANDS
         band, leap = self._band(guess), 0.5
         while lowest <= highest:
@@ -178,11 +190,14 @@ class Distribution:
             return Percentile(percent, None, None)
         if not percent:
             return Percentile(percent, self._origin, 0.0)
-        value, error = self._read(row, x)
-        if x > self._nearest:
-            error += abs(value - self._tail(row, self._band(x), x)) * (0 < value < 1)
+        error = max(self._search_error(row, beside) for beside in _beside(x))
         if tail <= error:
             return Percentile(percent, self._origin + x, None)
         early, late = (self._crossing(row, tail + side * error, x) for side in (1, -1))
         spread = max(x - early, late - x, 0) + 1e-9 * (self._origin + x) + self._nearest
         return Percentile(percent, self._origin + x, spread if spread < math.inf else None)
+
+
+def _beside(x: float) -> tuple[float, float]:
+    """A percentile on the border of two bands rests on both."""
+    return x * (1 - 1e-8), x * (1 + 1e-8)

@@ -24,6 +24,8 @@ _ARITHMETIC = 1e-8
 _OVERHEAD = 25
 # The rule in virtual time is fitted at no more than this many times of a band.
 _MOST_PROBES = 48
+# How much sharper the series in virtual time is than that in real time, for a law with atoms.
+_SHARPER = 1.5
 # A check keeps 0.6 of the inner terms and this many more, which a short series cannot do without.
 _SPARE_TERMS = 8.4
 
@@ -51,6 +53,11 @@ class Grade:
         return Grade(
             round(0.6 * self.terms + _SPARE_TERMS), self.nodes * 0.88, self.stretch, checking=True
         )
+
+    @property
+    def sharpness(self) -> float:
+        """A factor on the terms that follow an oscillation."""
+        return 0.7 if self.checking else 1.0
 
     def finer(self, factor: float) -> "Grade":
         return Grade(round(factor * self.terms), factor**0.6 * self.nodes, self.stretch)
@@ -109,27 +116,35 @@ class Epoch:
         """At the line's `upper` nodes if the quantity is real, else at `both`."""
         inverted = np.zeros((self.line.terms * (1 if real else 2), quantity.columns), complex)
         known = np.zeros((len(self.times), quantity.columns), complex)
-        state, per_function = None, 0.0
+        state, seconds = None, 0.0
         if self.times[0]:
             roots = self._roots if real else self._roots.mirrored()
             rule = self.panels.rule(1.14 * grade.nodes, 0 if grade.checking else 1)
             state = self._state(roots, grade, rule, quantity.width)
-            per_function = len(inverted) * (1 + len(rule[0]) * (1 + len(self.start.groups)))
-        # Finding f at one size takes about as long as twenty steps of the integral.
-        sizes = len(self.start.listed_sizes) * (len(self.times) + self.panels.orders.sum())
         count, batches = quantity.batches(grade)
-        functions = 0
         for index, (weight, reduce, columns) in enumerate(batches):
             with stage(index / count, (index + 1) / count):
                 if state is not None:
                     inverted[:, columns] += reduce(state.transform(weight))
                 if state is None or self.start.courses:
-                    known[:, columns] += reduce(
-                        known_part(self.start, self.model.rate, self.times, weight)
-                    )
-            functions += weight.width + _OVERHEAD
-        each = _ARITHMETIC + 2 * grade.terms * _MULTIPLY_ADD
-        return Transforms(inverted, known, functions * (per_function + 4 * sizes + 20) * each)
+                    part = known_part(self.start, self.model.rate, self.times, weight)
+                    known[:, columns] += reduce(part)
+            seconds += self._seconds(state, weight)
+        return Transforms(inverted, known, seconds)
+
+    def _seconds(self, state: State | None, weight: Weight[Any]) -> float:
+        """The work on one weight: its losses, its values at listed sizes, and the integral."""
+        width, kinds = weight.width + _OVERHEAD, 1 + len(self.start.groups)
+        rates = len(state.s) if state else 0
+        lines = [slab.now.stencil.line for slab in state.slabs] if state else []
+        losses = rates + sum(2 * line.terms for line in set(lines))
+        seconds = weight.nodes * (losses + _OVERHEAD) * (width * _MULTIPLY_ADD + _ARITHMETIC)
+        points = len(self.times) + (len(state.virtual_times) if state else 0)
+        seconds += width * _ARITHMETIC * (rates + 10 * points * len(self.start.listed_sizes))
+        for slab in state.slabs if state else ():
+            each = _ARITHMETIC + 2 * slab.now.stencil.line.terms * _MULTIPLY_ADD
+            seconds += len(slab.now.density) * rates * width * kinds * each
+        return seconds
 
     def mass(self, s: Complexes) -> tuple[Complexes, Floats]:
         """The two parts of `Transforms` for f = 1, where they add up to 1."""
@@ -150,7 +165,7 @@ class Epoch:
         waves = self.line.waves(probes)
         full, checks = tapers(self.line.terms)
         weight = Counting(np.array([1, 0.5], complex))
-        grade = Grade(96 if self.model.rough else 60, stretch=1.3)
+        grade = Grade(96 if self.model.sharpness else 60, stretch=1.3)
 
         def density(y: Floats) -> Complexes:
             integrand = self._state(self._roots, grade, (y, y), weight.width).integrand(weight)
@@ -167,5 +182,6 @@ class Epoch:
 
     def _state(self, roots: Roots, grade: Grade, rule: tuple[Floats, Floats], width: int) -> State:
         line = grade.virtual_line(rule[0][-1] if len(rule[0]) else 1.0)
-        convolution = Convolution(self.model.exponent, roots, line)
+        sharpness = _SHARPER * grade.sharpness * self.model.sharpness
+        convolution = Convolution(self.model.exponent, roots, line, sharpness)
         return State(Spread(self.model.law), self.start, convolution, rule, width)

@@ -13,6 +13,8 @@ from sojourn.numerics._exponent import Exponent
 
 # A load this close to 1 is 1, written with rounding.
 _CRITICAL = 1e-12
+# An atom of this mass gives a law full sharpness. Lighter ones, edges and peaks give it some.
+_LUMP, _PEAKED, _SOME_SHARPNESS = 0.05, 0.2, 0.4
 # Where to look for a rhythm in the sizes, in radians for each typical size.
 _FREQUENCIES = np.arange(1.0, 200.0, 0.05)
 
@@ -74,6 +76,14 @@ class Model:
     def rough(self) -> bool:
         """Whether the law's tail has jumps or kinks."""
         return bool(len(self.law.atoms[0]) or len(self.law.edges))
+
+    @cached_property
+    def sharpness(self) -> float:
+        """How far the law's jumps, kinks and peaks carry oscillations, from 0 to 1."""
+        values, masses = self.law.atoms
+        if np.any(masses[values > 0] >= _LUMP):
+            return 1.0
+        return _SOME_SHARPNESS * (self.rough or self.rhythm.coherence > _PEAKED)
 
     @property
     def least_size(self) -> float:

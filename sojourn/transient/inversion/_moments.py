@@ -144,6 +144,7 @@ class _Expanded(SeriesWeight):
         self._model, self._sizes, self._grade = model, sizes, grade
         self.orders, self.width = orders + 1, (orders + 1) * len(sizes)
         self._own = self._stencils(sizes)
+        self.nodes = sum(len(nodes) for nodes, _ in self._own[-1])
         self.inverse_scale = 1 / (_terms(self._own, np.reciprocal) + 1)
         """1/Z_r(u)."""
 

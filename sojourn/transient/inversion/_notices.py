@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 
 from sojourn._answers import Notice, Percentile
 from sojourn.transient._case import Point
-from sojourn.transient.inversion._distribution import PERCENTILE_GOAL
+from sojourn.transient.inversion._distribution import LEAST_TAIL, PERCENTILE_GOAL
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._surface import goal_for
+
+MOMENT_DOUBT = 0.1
+"""A moment whose error is a larger share of it is not given."""
 
 _MOST_NAMED = 5
 
@@ -32,7 +35,16 @@ def accuracy_notices(
         if times := [f"{point.time:.12g}" for point in points if misses(point)]:
             named = ", ".join(times[:_MOST_NAMED]) + (" and more" * (len(times) > _MOST_NAMED))
             messages.append(f"{message}, at time {named}. Each `error` says how far to trust it.")
-    if not moment_miss <= goal:
+    if any(
+        each.percentile > 100 * (1 - LEAST_TAIL) for each in points[0].response_time.percentiles
+    ):
+        messages.append(
+            f"Percentiles above {100 * (1 - LEAST_TAIL):.12g} are beyond this method's precision, "
+            "and are null."
+        )
+    if not moment_miss <= MOMENT_DOUBT:
+        messages.append("Some moments of the response time could not be computed, and are null.")
+    elif moment_miss > goal:
         messages.append(
             f"Moments of the response time may be off by {moment_miss:.1g} of their value."
         )

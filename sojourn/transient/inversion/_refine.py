@@ -177,7 +177,7 @@ class RealInversion:
             wanted = self._line(terms).terms_to_follow(self.model.rhythm.period)
             most = min(MOST_TERMS, _MOST_CELLS // columns) if self.start.empty else 256
             terms = max(terms, wanted if wanted <= most else 0)
-        return Settings(terms, columns, Grade(96 if self.model.rough else 54, stretch=1.4))
+        return Settings(terms, columns, Grade(84 if self.model.sharpness else 54, stretch=1.4))
 
     def _line(self, terms: int) -> Line:
         # Aliasing near 1e-11 leaves room for moments that grow with time.

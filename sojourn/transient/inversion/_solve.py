@@ -19,7 +19,7 @@ from sojourn.transient.inversion._distribution import Distribution
 from sojourn.transient.inversion._jobs import MAX_SPAN, Jobs, count_jobs
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._moments import response_moments
-from sojourn.transient.inversion._notices import accuracy_notices
+from sojourn.transient.inversion._notices import MOMENT_DOUBT, accuracy_notices
 from sojourn.transient.inversion._refine import RealInversion
 from sojourn.transient.inversion._start import Start, deal
 from sojourn.transient.inversion._surface import Surface
@@ -39,6 +39,11 @@ class _Replicas:
     jobs: Jobs
     moments: Floats
     moment_errors: Floats
+
+    @property
+    def sound_moments(self) -> Floats:
+        """Without those that are too uncertain to give."""
+        return np.where(self.moment_errors <= MOMENT_DOUBT * self.moments, self.moments, math.inf)
 
 
 def solve_by_inversion(case: Case) -> Transient:
@@ -79,7 +84,7 @@ def _replicas(
 
 def _points(case: Case, model: Model, groups: list[_Replicas]) -> list[Point]:
     question, times = case.question, groups[0].inversion.times
-    moments = np.sum([group.share * group.moments for group in groups], axis=0)
+    moments = np.sum([group.share * group.sound_moments for group in groups], axis=0)
     crowds = np.sum([group.share * group.jobs.means for group in groups], axis=0)
     guesses = [
         [_guess(model, percent, crowd, own) for percent in question.percentiles]

@@ -150,4 +150,4 @@ class Surface:
             most = min(most / min(len(model.law.atoms[0]) or 1e3, 1e3), 1e9) + math.sqrt(most / 4)
         needs = [response_line(top, _TERMS).terms_to_follow(period) for period in periods]
         response = max([_TERMS, *(need for need in needs if need <= most)])
-        return Settings(time, response, Grade(60 if model.rough else 36))
+        return Settings(time, response, Grade(50 if model.sharpness else 36))

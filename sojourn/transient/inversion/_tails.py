@@ -33,6 +33,9 @@ _NODES_PER_PANEL = 40
 _NEGLIGIBLE = 1e-10
 # Sizes nearer 0 than this share of the band's top are taken as that.
 _SMALLEST = 1e-13
+# An atom of the law ties a kink in u to each kink in x. Unless the series in u is this much
+# sharper, neither shows the error of the pair.
+_SHARPER = 3.0
 
 
 class Stays:
@@ -56,7 +59,9 @@ class Stays:
         if not len(sizes):
             return 0, iter(())
         sizes = np.maximum(sizes, self._model.least_size or _SMALLEST * self._line.top)
-        convolution = Convolution(self._model.exponent, self._roots, grade.size_line(sizes[-1]))
+        sharpness = _SHARPER * grade.sharpness * self._model.sharpness
+        line = grade.size_line(sizes[-1])
+        convolution = Convolution(self._model.exponent, self._roots, line, sharpness)
         firsts = range(0, len(sizes), self._per_batch)
         parts = (slice(first, first + self._per_batch) for first in firsts)
         return len(firsts), (self._batch(convolution, sizes[part], weights[part]) for part in parts)

@@ -26,6 +26,8 @@ class Weight(ABC, Generic[Number]):
     """A batch of `width` functions f."""
 
     width: int
+    nodes = 0
+    """How many values of a transform it takes to find a loss."""
 
     @abstractmethod
     def at(self, sizes: Floats) -> Complexes:
@@ -128,6 +130,7 @@ class Delaying(PlainWeight):
             weights = (stencil.on_line() * factor[:, :, None]).reshape(scale.size, -1)
             self._on_lines.append((stencil.line.both, weights.T))
             at_roots.append(stencil.at_root * factor)
+        self.nodes = 2 * stencils[-1].line.terms
         self._at_roots = np.concatenate(at_roots)
 
     def at(self, sizes: Floats) -> Complexes:
