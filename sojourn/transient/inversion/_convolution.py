@@ -79,6 +79,14 @@ class Stencil:
         """The weights of φ̂(q_k) times a factor for each node; indexed by point, rate and node."""
         return np.asarray(self.decay[:, :, None] * (self.plain * factor)[:, None, :] * self.kernel)
 
+    def on_columns(self, factor: Complexes | Floats, columns: Complexes) -> Complexes:
+        """The sum over the nodes for φ̂ = factor·column; indexed by point, rate and column."""
+        if columns.shape[1] < len(self.roots):
+            weighted = (self.plain * factor)[:, :, None] * columns
+            return np.asarray(self.decay[:, :, None] * (self.kernel @ weighted))
+        summed = self.on_line(factor).reshape(-1, len(factor)) @ columns
+        return summed.reshape(*self.decay.shape, -1)
+
 
 class Convolution:
     """Stencils for any point. The lines are `pattern` with its top halved or doubled.

@@ -1,9 +1,10 @@
 """The transforms that a band of times shares, at two grades of the inner numerics."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sojourn.transient.inversion._weights import Counting, Weight
 _MULTIPLY_ADD = 1.5e-10
 _ARITHMETIC = 1e-8
 # Setting up a batch costs as much as this many more functions in it.
-_OVERHEAD = 25
+_OVERHEAD = 10
 # The rule in virtual time is fitted at no more than this many times of a band.
 _MOST_PROBES = 48
 # How much sharper the series in virtual time is than that in real time, for a law with atoms.
@@ -78,15 +79,20 @@ Batch = tuple[Weight[Any], Callable[[Complexes], Complexes], slice]
 """A weight, the linear map from its functions to results, and the columns that those add to."""
 
 
-class Quantity(Protocol):
+class Quantity(ABC):
     """Results that are linear in the means E[Π f(x_i)] of some weights."""
 
     columns: int
     width: int
     """The most functions in one weight."""
 
+    @abstractmethod
     def batches(self, grade: Grade) -> tuple[int, Iterator[Batch]]:
         """How many batches there are, and the batches."""
+
+    def panels(self, fitted: Panels, start: Start) -> Panels:
+        """The rule in virtual time, given the one that serves for counting."""
+        return fitted
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,7 @@ class Epoch:
         self, model: Model, start: Start, times: Floats, line: Line, tolerance: float
     ) -> None:
         self.model, self.start, self.times, self.line = model, start, times, line
-        self._tolerance = tolerance
+        self._tolerance, self._fitting_seconds = tolerance, 0.0
 
     def transforms(self, quantity: Quantity, grade: Grade, *, real: bool) -> Transforms:
         """At the line's `upper` nodes if the quantity is real, else at `both`."""
@@ -119,7 +125,9 @@ class Epoch:
         state, seconds = None, 0.0
         if self.times[0]:
             roots = self._roots if real else self._roots.mirrored()
-            rule = self.panels.rule(1.14 * grade.nodes, 0 if grade.checking else 1)
+            rule = quantity.panels(self.panels, self.start).rule(
+                1.14 * grade.nodes, 0 if grade.checking else 1
+            )
             state = self._state(roots, grade, rule, quantity.width)
         count, batches = quantity.batches(grade)
         for index, (weight, reduce, columns) in enumerate(batches):
@@ -130,7 +138,8 @@ class Epoch:
                     part = known_part(self.start, self.model.rate, self.times, weight)
                     known[:, columns] += reduce(part)
             seconds += self._seconds(state, weight)
-        return Transforms(inverted, known, seconds)
+        fitting, self._fitting_seconds = self._fitting_seconds, 0.0
+        return Transforms(inverted, known, seconds + fitting)
 
     def _seconds(self, state: State | None, weight: Weight[Any]) -> float:
         """The work on one weight: its losses, its values at listed sizes, and the integral."""
@@ -168,7 +177,9 @@ class Epoch:
         grade = Grade(96 if self.model.sharpness else 60, stretch=1.3)
 
         def density(y: Floats) -> Complexes:
-            integrand = self._state(self._roots, grade, (y, y), weight.width).integrand(weight)
+            state = self._state(self._roots, grade, (y, y), weight.width)
+            integrand = state.integrand(weight)
+            self._fitting_seconds += self._seconds(state, weight)
             values, errors = (waves * full[0]) @ integrand, (waves * checks[0]) @ integrand
             return np.concatenate([values.real, errors / 10], axis=1).reshape(len(y), -1)
 

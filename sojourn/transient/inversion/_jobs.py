@@ -8,7 +8,7 @@ from scipy import fft
 
 from sojourn._arrays import Complexes, Floats, Ints
 from sojourn.transient._case import PMF_TAIL
-from sojourn.transient.inversion._epoch import Batch, Grade
+from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
 from sojourn.transient.inversion._refine import Estimate, RealInversion
 from sojourn.transient.inversion._start import Spread
 from sojourn.transient.inversion._weights import Counting, SeriesWeight, Weight
@@ -68,8 +68,9 @@ def count_jobs(inversion: RealInversion, longest: int) -> Jobs:
         found = coefficients(inversion, Counting, span)
         law, noise = window.unwrap(found.values), window.unwrap(found.errors)
         if _holds_all(window, law - noise):
-            # What is within its own error of 0 far out in the tails is rounding.
-            law[(law < noise) & (law < _PMF_GOAL) | (law < 0)] = 0
+            for row, row_noise in zip(law, np.minimum(noise, _PMF_GOAL), strict=True):
+                _clear_tail(row, row_noise)
+                _clear_tail(row[::-1], row_noise[::-1])
             return Jobs(means, errors, deviations, window, law, float(noise.max()))
         span = fft.next_fast_len(2 * span)
 
@@ -81,6 +82,14 @@ def coefficients(
     return inversion.invert(
         _Circle(weight, span), lambda _: _PMF_GOAL, lambda values: fft.fft(values) / span
     )
+
+
+def _clear_tail(law: Floats, noise: Floats) -> None:
+    """Past the last entry above its noise, keep entries only while they go on falling."""
+    last = np.flatnonzero(law > noise).max(initial=0)
+    falling = (np.diff(law[last:]) < 0) & (law[last + 1 :] > 0)
+    law[last + 1 + np.argmin(np.append(falling, False)) :] = 0
+    np.maximum(law, 0, out=law)
 
 
 def _holds_all(window: Window, least: Floats) -> bool:
@@ -95,7 +104,7 @@ def _moment_goal(values: Floats) -> Floats:
     return np.asarray((np.abs(values) + np.array([1e-3, 1])) * [_MEAN_GOAL, 1e-3])
 
 
-class _Circle:
+class _Circle(Quantity):
     """A weight's mean at the roots of unity."""
 
     def __init__(self, weight: Callable[[Complexes], Weight[Complexes]], span: int) -> None:
@@ -107,7 +116,7 @@ class _Circle:
         return len(parts), ((self._weight(z[part]), np.asarray, part) for part in parts)
 
 
-class _FactorialMoments(SeriesWeight):
+class _FactorialMoments(SeriesWeight, Quantity):
     """f = 1 + θ as a series in θ, whose terms give E[L] and E[L(L − 1)]."""
 
     orders = width = 3

@@ -11,10 +11,13 @@ from sojourn._queue import Queue
 from sojourn.laws import Law
 from sojourn.numerics._exponent import Exponent
 
+LUMP = 0.05
+"""An atom with this much mass shapes the answer by itself."""
+
 # A load this close to 1 is 1, written with rounding.
 _CRITICAL = 1e-12
-# An atom of this mass gives a law full sharpness. Lighter ones, edges and peaks give it some.
-_LUMP, _PEAKED, _SOME_SHARPNESS = 0.05, 0.2, 0.4
+# Light atoms, edges and a rhythm of this coherence give a law some sharpness.
+_PEAKED, _SOME_SHARPNESS = 0.2, 0.4
 # Where to look for a rhythm in the sizes, in radians for each typical size.
 _FREQUENCIES = np.arange(1.0, 200.0, 0.05)
 
@@ -81,7 +84,7 @@ class Model:
     def sharpness(self) -> float:
         """How far the law's jumps, kinks and peaks carry oscillations, from 0 to 1."""
         values, masses = self.law.atoms
-        if np.any(masses[values > 0] >= _LUMP):
+        if np.any(masses[values > 0] >= LUMP):
             return 1.0
         return _SOME_SHARPNESS * (self.rough or self.rhythm.coherence > _PEAKED)
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from sojourn._arrays import Complexes, Floats
 from sojourn.transient.inversion._convolution import Transform, octaves, runs
-from sojourn.transient.inversion._epoch import Batch, Grade
+from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
 from sojourn.transient.inversion._line import mirrored
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._refine import RealInversion
@@ -62,7 +62,7 @@ def response_moments(inversion: RealInversion, highest: int) -> tuple[Floats, Fl
     return values, errors
 
 
-class _Moments:
+class _Moments(Quantity):
     """The moments from 1 to `orders`, over the sizes of the request."""
 
     def __init__(self, model: Model, start: Start, orders: int) -> None:

@@ -225,9 +225,7 @@ class _Evaluation(Generic[Number]):
         self, stencil: Stencil, on_line: Complexes | Floats, at_root: Complexes | float
     ) -> Number:
         """W_s convolved with d and with a function whose transform has the given values."""
-        weights = stencil.on_line(on_line)
-        total = weights.reshape(-1, len(on_line)) @ self._loss(self._state.sizes, stencil.line)
-        total = total.reshape(*stencil.decay.shape, -1)
+        total = stencil.on_columns(on_line, self._loss(self._state.sizes, stencil.line))
         total += (stencil.at_root[..., None] * at_root) * self._loss_at_root
         return self._weight.number(total)
 

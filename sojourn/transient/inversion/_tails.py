@@ -7,11 +7,13 @@ import numpy as np
 
 from sojourn._arrays import Complexes, Floats
 from sojourn.transient.inversion._convolution import Convolution, Roots
-from sojourn.transient.inversion._epoch import Batch, Grade
+from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
 from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._line import Line
-from sojourn.transient.inversion._model import Model
+from sojourn.transient.inversion._model import LUMP, Model
 from sojourn.transient.inversion._size_rule import size_rule
+from sojourn.transient.inversion._start import Start
+from sojourn.transient.inversion._virtual_time import Panels
 from sojourn.transient.inversion._weights import Delaying
 
 # Functions in one batch: enough to outweigh the work that each batch repeats.
@@ -38,7 +40,7 @@ _SMALLEST = 1e-13
 _SHARPER = 3.0
 
 
-class Stays:
+class Stays(Quantity):
     """E[e^{−r(V − least V)}] at each node r of `line`, without the delay off the server.
 
     The request itself and each permanent job add a factor 1/Z_r(u) to those of the jobs present
@@ -65,6 +67,12 @@ class Stays:
         firsts = range(0, len(sizes), self._per_batch)
         parts = (slice(first, first + self._per_batch) for first in firsts)
         return len(firsts), (self._batch(convolution, sizes[part], weights[part]) for part in parts)
+
+    def panels(self, fitted: Panels, start: Start) -> Panels:
+        """Averaging over a spread of sizes smooths the integrand; a size of its own does not."""
+        values, masses = self._model.law.atoms
+        size = self._model.size or values[masses >= LUMP].max(initial=0.0)
+        return fitted.following(start, size, complex(self._line.upper[-1])) if size else fitted
 
     def _batch(self, convolution: Convolution, sizes: Floats, weights: Floats) -> Batch:
         weight, roots = Delaying(convolution, sizes), self._roots

@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 from sojourn._arrays import Complexes, Floats, Ints
 from sojourn.numerics._gauss import gauss_legendre
 from sojourn.transient.inversion._model import Model
-from sojourn.transient.inversion._start import Start
+from sojourn.transient.inversion._start import Listed, Start
 
 # A panel is sampled at this many nodes, which shows what rules of up to 13 nodes would miss.
 _SAMPLES = 32
@@ -23,6 +23,8 @@ _MOST_ORDER = 13
 _MOST_HALVINGS = 7
 # Real time runs at least as fast as virtual time, and beyond 2.5·t the damping hides it.
 _REACH = 2.5
+_NODES_PER_RADIAN, _NEAR_ORDER, _MOST_FURTHER = 0.17, 8, 150
+_DAMPED = 16.0
 _NODES, _WEIGHTS = gauss_legendre(_SAMPLES)
 _TO_LEGENDRE = (
     legendre.legvander(2 * _NODES - 1, _SAMPLES - 1).T
@@ -42,6 +44,25 @@ class Panels:
     @classmethod
     def none(cls) -> "Panels":
         return cls(np.empty(0), np.empty(0), np.empty(0, np.int64))
+
+    def following(self, start: Start, size: float, rate: complex) -> "Panels":
+        """With nodes for the weight of a delay at `rate`, for a request of the given size.
+
+        A job of known size x adds x − y to the stay while that is less than the request's size.
+        So the integrand turns like e^{−rate·(x − y)} for each such job, until that is damped.
+        """
+        jobs, added = np.zeros((2, len(self.lefts)))
+        for kind, count in start.groups:
+            for value in kind.values if isinstance(kind, Listed) else ():
+                ahead = value - self.lefts - self.widths / 2
+                near = count * ((ahead > 0) & (ahead - self.widths / 2 < size))
+                jobs += near
+                added += near * (ahead - self.widths / 2) * (len(start.listed_sizes) == 1)
+        radians = jobs * self.widths * rate.imag * (added * rate.real < _DAMPED)
+        # Panels of low order lie far from the times in question.
+        further = _NODES_PER_RADIAN * radians * np.minimum(self.orders / _NEAR_ORDER, 1)
+        orders = self.orders + np.minimum(further, _MOST_FURTHER).astype(np.int64)
+        return Panels(self.lefts, self.widths, orders)
 
     def rule(self, factor: float, extra: int) -> tuple[Floats, Floats]:
         """Nodes and weights, with factor·order + extra nodes in each panel."""
