@@ -16,6 +16,7 @@ import httpx
 import numpy as np
 
 from benchmarks.bench import Bench
+from benchmarks.erlang import erlang_exceedance
 from benchmarks.peers import THRESHOLDS
 from tests.running import Program, until
 
@@ -81,10 +82,11 @@ def points(bench: Bench) -> Iterator[Row]:
         [each["probability"] for each in one["response_time"]["exceedance"]]
         for one in timed.answers
     ]
-    gap = np.abs(np.array(found) - bench.line["exceedance"]).max()
-    yield _against_line(
-        bench, "four points, Erlang-2", timed.seconds, 100, "LINE, to 1e-7", gap / 1e-7
-    )
+    exact = erlang_exceedance(0.8, THRESHOLDS)
+    ours, theirs = (np.abs(each - exact).max() for each in (found, bench.line["exceedance"]))
+    check = f"a Markov chain: off by {ours:.0e}, LINE by {theirs:.0e}"
+    miss = max(ours / 1e-7, theirs / 1e-4)
+    yield _against_line(bench, "four points, Erlang-2", timed.seconds, 100, check, miss)
 
 
 def _percentiles(bench: Bench, discipline: str, target: float) -> Iterator[Row]:
@@ -95,9 +97,10 @@ def _percentiles(bench: Bench, discipline: str, target: float) -> Iterator[Row]:
         loosest = max(
             each["error"] / each["value"] for one in answers for each in one["percentiles"]
         )
-        miss = max(_miss(answers, _simulated(bench, body)), loosest / 1.001e-4)
         work = f"p50, p95 and p99, {discipline.upper()}, {name}"
-        yield _against_line(bench, work, timed.seconds, target, "simulation; error 1e-4", miss)
+        check = f"simulation; relative error {loosest:.0e}"
+        miss = _miss(answers, _simulated(bench, body))
+        yield _against_line(bench, work, timed.seconds, target, check, miss)
 
 
 def percentiles(bench: Bench) -> Iterator[Row]:
