@@ -8,6 +8,7 @@ from sojourn.simulation._disciplines import admit, plan, serve, take
 from sojourn.simulation._heap import meld, without_root
 from sojourn.simulation._state import (
     LEAST_CONNECTIONS,
+    NO_REPLICA,
     NONE,
     RANDOM,
     ROUND_ROBIN,
@@ -27,9 +28,9 @@ def clear(system: System, active: int) -> None:
     state = system.state[0]
     state.effort += state.present + len(system.nodes) // 4
     state.active, state.turn, state.arrived, state.stay = active, 0, 0, 0.0
-    state.present, state.used, state.free, state.leaving = 0, 0, NONE, NONE
+    state.present, state.used, state.free, state.leaving = 0, NONE + 1, NONE, NONE
     state.watched, state.unfinished, state.sign = 0, 1, 1.0
-    state.only, state.spacing = NONE, 1.0
+    state.only, state.spacing = NO_REPLICA, 1.0
     for node in system.nodes:
         node.due, node.fewest = math.inf, _NOT_IN_USE
     for index, replica in enumerate(system.replicas):
@@ -41,12 +42,16 @@ def clear(system: System, active: int) -> None:
 @borrowing
 def copy(system: System, into: System) -> None:
     """Make `into` a copy that can go its own way."""
-    into.state[0] = system.state[0]
+    state = system.state[0]
+    if state.present == 0:
+        # Handing records out from the start again keeps copies short.
+        state.used, state.free = NONE + 1, NONE
+    into.state[0] = state
     for index in range(len(system.replicas)):
         into.replicas[index] = system.replicas[index]
     for index in range(len(system.nodes)):
         into.nodes[index] = system.nodes[index]
-    for index in range(system.state[0].used):
+    for index in range(state.used):
         into.jobs[index] = system.jobs[index]
 
 
@@ -63,7 +68,7 @@ def isolate(system: System, index: int, spacing: float) -> None:
 
 @borrowing_inline
 def route(system: System, choice: float) -> int:
-    """The replica that the balancer picks; NONE for one that is not followed.
+    """The replica that the balancer picks; NO_REPLICA for one that is not followed.
 
     `choice` is uniform on [0, 1).
     """
@@ -71,8 +76,8 @@ def route(system: System, choice: float) -> int:
     active: int = state.active
     if active == 1:
         return 0
-    if state.only != NONE:
-        return int(state.only) if choice * active < state.spacing else NONE
+    if state.only != NO_REPLICA:
+        return int(state.only) if choice * active < state.spacing else NO_REPLICA
     if state.balancer == ROUND_ROBIN:
         index: int = state.turn % active
         state.turn = index + 1
@@ -222,6 +227,3 @@ def _allocate(state: Record, jobs: Records) -> int:
 def _release(state: Record, jobs: Records, job: int) -> None:
     state.present -= 1
     jobs[job].next, state.free = state.free, job
-    if state.present == 0:
-        # Handing records out from the start again keeps copies short.
-        state.used, state.free = 0, NONE

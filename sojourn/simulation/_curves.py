@@ -74,6 +74,11 @@ def time_of(rows: Floats, area: float) -> float:
     """When the integral passes `area`; inf if it never does."""
     if is_constant(rows):
         return float(area / rows[0, LEVEL]) if rows[0, LEVEL] > 0 else math.inf
+    return _time_of_varying(rows, area)
+
+
+@borrowing
+def _time_of_varying(rows: Floats, area: float) -> float:
     cycles, piece, rest = locate(rows, AREA, area)
     level, slope = rows[piece, LEVEL], rows[piece, SLOPE]
     # The root of level·t + slope·t²/2 = rest, in the form that does not cancel.

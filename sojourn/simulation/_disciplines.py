@@ -33,7 +33,7 @@ def plan(state: Record, replica: Record, jobs: Records) -> None:
     if replica.admitted == 0:
         replica.wait = math.inf
     elif state.discipline == SHARING:
-        slowdown = max(1.0, (replica.admitted + state.permanent) / state.cores)
+        slowdown = max(1.0, (replica.admitted + state.permanent) * state.per_core)
         replica.share = 1 / slowdown
         replica.wait = max(0.0, (jobs[replica.serving].key - replica.attained) * slowdown)
     elif state.discipline == LEAST_ATTAINED:

@@ -11,7 +11,7 @@ from sojourn._arrays import Floats, Ints
 from sojourn._compiled import borrowing, borrowing_inline
 from sojourn.simulation._cluster import arrive, clear, resize, route, settle
 from sojourn.simulation._curves import LEVEL, START, integral, locate, time_of, value
-from sojourn.simulation._state import NONE, System
+from sojourn.simulation._state import NO_REPLICA, System
 
 
 class Timeline(NamedTuple):
@@ -107,8 +107,8 @@ def run(
         draws.used[0] = draw + 1
         choice, kept = draws.choices[draw], value(timeline.kept, time)
         work = advance(system, timeline, time, responses)
-        index = route(system, choice / kept) if choice < kept else NONE
-        if index != NONE and state.unfinished > 0:
+        index = route(system, choice / kept) if choice < kept else NO_REPLICA
+        if index != NO_REPLICA and state.unfinished > 0:
             size = draws.sizes[draw] * value(timeline.sizes, time + state.phase)
             arrive(system, index, work, size, 0.0)
         await_arrival(system, timeline, state.intensity + state.spacing * draws.gaps[draw])

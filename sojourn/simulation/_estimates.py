@@ -60,15 +60,15 @@ class Pool:
 
     def quantile(self, probability: Floats) -> Floats:
         places = self.reached.searchsorted(probability)
-        return self.rising[np.minimum(places, len(self.rising) - 1)]
+        return np.asarray(self.rising.take(places, mode="clip"))
 
     def shares_above(self, times: Floats) -> Floats:
         """For each batch and time, the share of observations above it."""
         shares = [(self.values > time * (1 + SAME)) @ self.weights for time in times]
         return np.reshape(shares, (len(times), len(self.values))).T / self.count
 
-    def half_widths(self, shares: Floats, times: Floats) -> Floats:
-        """Half-widths for the probabilities of exceeding `times`, of which batches gave `shares`.
+    def margins(self, shares: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """How far below and above the mean of `shares` the chances of exceeding `times` may be.
 
         The Clopper–Pearson interval at the effective sample size (Korn and Graubard 1998). Where
         few batches have a hit, their spread is no guide, so hits are taken to cluster at least as
@@ -82,9 +82,7 @@ class Pool:
         hits, misses = effective * mean, effective * (1 - mean)
         low = np.where(hits > 0, special.betaincinv(hits, misses + 1, 1 - _UPPER), 0)
         high = np.where(misses > 0, special.betaincinv(hits + 1, misses, _UPPER), 1)
-        return np.asarray(
-            np.maximum(high - mean, mean - low) + self.cut * (times >= self.least_cut)
-        )
+        return mean - low, high - mean + self.cut * (times >= self.least_cut)
 
     def _effective_size(self, shares: Floats) -> Floats:
         """How many independent observations would give as narrow an interval."""
@@ -111,7 +109,7 @@ class Pool:
 def estimate(pool: Pool, question: Question, tail_index: float) -> Estimate:
     """The response time that `pool` shows. Moments of order `tail_index` and above are infinite."""
     thresholds = np.asarray(question.thresholds, dtype=float)
-    errors = pool.half_widths(pool.above, thresholds)
+    errors = np.maximum(*pool.margins(pool.above, thresholds))
     exceedance = tuple(
         Exceedance(float(threshold), float(probability), float(min(error, 1.0)))
         for threshold, probability, error in zip(
@@ -152,8 +150,11 @@ def _percentiles(pool: Pool, asked: Sequence[float]) -> tuple[tuple[Percentile, 
     values = pool.quantile(levels)
     # At an atom the probability has one value at it and another just below.
     sides = np.concatenate([values, values * (1 - 2 * SAME)])
-    upper, lower = pool.half_widths(pool.shares_above(sides), sides).reshape(2, -1)
-    low, high = pool.quantile(levels - lower), pool.quantile(levels + upper)
+    (less, _), (more, more_below) = np.reshape(
+        pool.margins(pool.shares_above(sides), sides), (2, 2, -1)
+    )
+    low, high = pool.quantile(levels - more_below), pool.quantile(levels + less + pool.cut)
+    widths = np.maximum(less, more)
     errors = np.maximum(high - values, values - low) + SAME * values
     found = tuple(
         Percentile(
@@ -162,10 +163,10 @@ def _percentiles(pool: Pool, asked: Sequence[float]) -> tuple[tuple[Percentile, 
             float(error) if level + width < 1 else None,
         )
         for percentile, level, value, error, width in zip(
-            asked, levels, values, errors, upper, strict=True
+            asked, levels, values, errors, widths, strict=True
         )
     )
-    return found, upper
+    return found, widths
 
 
 def _atoms(pool: Pool) -> tuple[Atom, ...]:

@@ -4,6 +4,8 @@ Two heaps meld in O(1), as FB needs, and a pop takes O(log n) amortised (Fredman
 Sleator and Tarjan 1986). A heap is the index of its root, so all replicas share one array.
 """
 
+import numpy as np
+
 from sojourn._compiled import borrowing_inline
 from sojourn.simulation._state import NONE, Records
 
@@ -11,10 +13,12 @@ from sojourn.simulation._state import NONE, Records
 @borrowing_inline
 def _link(jobs: Records, one: int, other: int) -> int:
     first, second = jobs[one], jobs[other]
-    # Bitwise operators spare a branch that the processor cannot predict.
-    ahead = (first.key < second.key) | ((first.key == second.key) & (first.order < second.order))
-    root = one if ahead else other
-    below = one + other - root
+    lead = np.float64(first.key - second.key).view(np.int64)
+    if first.key == second.key:
+        lead = first.order - second.order
+    # Choosing by the sign bit spares a branch that the processor cannot predict.
+    swap = (one ^ other) & int(lead >> 63)
+    root, below = other ^ swap, one ^ swap
     jobs[below].sibling = jobs[root].child
     jobs[root].child = below
     return root

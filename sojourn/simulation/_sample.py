@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn._arrays import Floats
+from sojourn._arrays import Floats, Ints
 from sojourn._question import Question
 
 SAME = 1e-8
@@ -36,7 +36,7 @@ class Sample:
     @property
     def count(self) -> int:
         """Observations in each row."""
-        return round(self.weights.sum())
+        return round(float(self.weights.sum()))
 
     def flat(self) -> Floats:
         """All of it as one list of numbers, led by its sizes."""
@@ -59,7 +59,7 @@ def summarise(observations: Floats, question: Question, rng: np.random.Generator
     if observations.min() < 0:
         cut += (observations < 0).sum(axis=1)
         least_cut = -observations.max(axis=1, where=observations < 0, initial=-math.inf)
-    np.abs(observations, out=observations)
+        np.abs(observations, out=observations)
     observations.sort(axis=1)
     limits = np.asarray(question.thresholds, dtype=float) * (1 + SAME)
     above = np.array([count - row.searchsorted(limits, "right") for row in observations], float)
@@ -105,7 +105,7 @@ def _kept(count: int) -> int:
     return min(math.ceil(_KEPT_PER_ROOT * math.sqrt(count)), _MOST_KEPT)
 
 
-def _strata(count: int, rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _strata(count: int, rows: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """Split the ranks into runs, and draw one rank from each run for each row.
 
     A rank drawn at random stands for its run without bias, at atoms too. Runs have widths in

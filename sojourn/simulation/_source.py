@@ -36,7 +36,10 @@ class Source:
         last = self._draws
         if last is None or last.used[0] == len(last.gaps):
             count = _FIRST_BLOCK if last is None else min(BLOCK, 2 * len(last.gaps))
-            gaps = self.rng.standard_gamma(self.stages, count) / self.stages
+            if self.stages == 1:
+                gaps = self.rng.standard_exponential(count)
+            else:
+                gaps = self.rng.gamma(self.stages, 1 / self.stages, count)
             sizes = np.ascontiguousarray(self.law.sample(self.rng, count), dtype=float)
             choices = self.rng.random(count) if self.chooses else np.zeros(count)
             last = self._draws = Draws(gaps, sizes, choices, np.zeros(1, np.int64))
@@ -60,7 +63,7 @@ def factor_schedules(variation: Variation | None) -> tuple[Schedule, Schedule]:
         return constant(1.0), constant(1.0)
     arrival, service = (
         Steps(
-            times=variation.step * np.arange(len(each)),
+            times=variation.step * np.arange(len(each), dtype=float),
             values=each,
             period=variation.step * len(each),
         )

@@ -16,8 +16,9 @@ from sojourn.steady._chain_jobs import pool_size
 Records = NDArray[Any]
 Record = Any
 
-NONE = -1
-"""The end of a list of jobs, or an empty heap."""
+NONE = 0
+"""The end of a list of jobs, or an empty heap. Links are unsigned, which makes indexing faster."""
+NO_REPLICA = -1
 UNLIMITED = 2**62
 MAX_JOBS = 8_000_000
 """The most requests on the servers at once."""
@@ -37,9 +38,9 @@ JOB = np.dtype(
     [
         ("key", "f8"),  # what its heap or list is sorted by
         ("order", "i8"),  # its place among all arrivals, which breaks ties
-        ("child", "i4"),  # heap links
-        ("sibling", "i4"),
-        ("next", "i4"),  # list link
+        ("child", "u4"),  # heap links
+        ("sibling", "u4"),
+        ("next", "u4"),  # list link
         ("members", "i4"),  # FB: the number of jobs in the group that it heads
         ("attained", "f8"),  # FB: the service that each of them has had
         ("arrival", "f8"),  # on its replica's clock
@@ -56,11 +57,11 @@ REPLICA = np.dtype(
         ("wait", "f8"),  # from `now` to its next event
         ("present", "i4"),
         ("admitted", "i4"),  # those of `present` that are in the pool
-        ("serving", "i4"),  # PS: a heap; FB: a list of groups; SRPT: a list of running jobs
-        ("parked", "i4"),  # SRPT: a heap of admitted jobs with no core
-        ("first_waiting", "i4"),  # the line in front of the pool
-        ("last_waiting", "i4"),
-        ("group", "i4"),  # FB: the group of the next event
+        ("serving", "u4"),  # PS: a heap; FB: a list of groups; SRPT: a list of running jobs
+        ("parked", "u4"),  # SRPT: a heap of admitted jobs with no core
+        ("first_waiting", "u4"),  # the line in front of the pool
+        ("last_waiting", "u4"),
+        ("group", "u4"),  # FB: the group of the next event
         ("merges", "?"),  # FB: whether that group then catches up with the next one
     ],
     align=True,
@@ -69,7 +70,7 @@ REPLICA = np.dtype(
 NODE = np.dtype(
     [
         ("due", "f8"),  # the soonest event
-        ("replica", "i8"),  # and whose it is
+        ("replica", "u4"),  # and whose it is
         ("fewest", "i4"),  # the fewest requests on a replica in use
         ("ties", "i4"),  # and how many replicas have that few
     ],
@@ -80,16 +81,17 @@ STATE = np.dtype(
         ("discipline", "i8"),
         ("balancer", "i8"),
         ("cores", "i8"),
+        ("per_core", "f8"),  # 1/cores, which spares the hot loop a division
         ("pool", "i8"),
         ("permanent", "i8"),
         ("slack", "f8"),  # times closer than this differ by rounding alone
         ("active", "i8"),  # replicas 0 to active - 1 take requests
-        ("only", "i8"),  # the one replica that is followed; NONE follows all
+        ("only", "i8"),  # the one replica that is followed; NO_REPLICA follows all
         ("turn", "i8"),  # round robin's next replica
         ("present", "i8"),  # jobs that hold a record
-        ("used", "i8"),  # records below this have been handed out
-        ("free", "i8"),  # a list of those that came back
-        ("leaving", "i8"),  # a heap of the jobs on removed replicas, by departure time
+        ("used", "u4"),  # records below this have been handed out
+        ("free", "u4"),  # a list of those that came back
+        ("leaving", "u4"),  # a heap of the jobs on removed replicas, by departure time
         ("arrived", "i8"),
         ("first_watched", "i8"),  # responses are kept from this `order` on
         ("watched", "i8"),  # for this many requests
@@ -122,13 +124,13 @@ def new_system(servers: Servers, slack: float = 0.0) -> System:
     state = np.zeros(1, STATE)
     state["discipline"] = _DISCIPLINES[servers.discipline]
     state["balancer"] = _BALANCERS[servers.balancer]
-    state["cores"] = servers.cores
+    state["cores"], state["per_core"] = servers.cores, 1 / servers.cores
     state["pool"] = pool_size(servers) or UNLIMITED
     state["permanent"] = servers.permanent_jobs
     state["slack"] = slack
     leaves = 1 << (int(servers.replicas) - 1).bit_length()
     replicas, nodes = np.zeros(servers.replicas, REPLICA), np.zeros(2 * leaves, NODE)
-    return System(state, replicas, nodes, np.empty(0, JOB))
+    return System(state, replicas, nodes, np.zeros(NONE + 1, JOB))
 
 
 def with_room(system: System, spare: int) -> System:
@@ -139,8 +141,8 @@ def with_room(system: System, spare: int) -> System:
             f"The simulated servers hold more than {MAX_JOBS:,} requests at once. Lower the load, "
             "bound the largest sizes, or ask about earlier times."
         )
-    if used + spare <= len(system.jobs):
+    if used + spare < len(system.jobs):
         return system
-    jobs = np.empty(2 * used + spare, JOB)
+    jobs = np.empty(2 * used + spare + 1, JOB)
     jobs[:used] = system.jobs[:used]
     return system._replace(jobs=jobs)

@@ -208,7 +208,7 @@ class _Simulator:
             state["first_watched"], state["watched"], state["unfinished"] = first, length, length
             feed(last + (_LEAST_PATIENCE + length) * self.overtaken)
             finish(system, responses, self.overtaken)
-            responses /= queue.speed
+            responses *= 1 / queue.speed
             stay = np.abs(responses).mean()
         else:
             stops = np.zeros(length, STOP)
