@@ -1,18 +1,12 @@
 """Compiling every kernel ahead of the first question."""
 
-import importlib
-import importlib.util
-
-_PACKAGES = ("steady", "simulation", "transient", "transient.inversion", "calibration", "planning")
+from sojourn.calibration import _warm as calibration
+from sojourn.simulation import _warm as simulation
+from sojourn.steady import _warm as steady
+from sojourn.transient import _warm as transient
 
 
 def warm_up() -> None:
     """Run each compiled kernel once, which compiles it or loads it from the disk cache."""
-    for package in _PACKAGES:
-        name = f"sojourn.{package}._warm"
-        try:
-            found = importlib.util.find_spec(name)
-        except ModuleNotFoundError:
-            found = None
-        if found:
-            importlib.import_module(name).warm_up()
+    for package in (steady, simulation, transient, calibration):
+        package.warm_up()

@@ -58,7 +58,7 @@ class Exponent:
     @property
     def _leftmost(self) -> float:
         largest = min(self.limit, float(self.pieces.breaks[-1]))
-        return _LEFTMOST_DROPPING / self.limit if self.dropped else _LEFTMOST / largest
+        return _LEFTMOST_DROPPING / float(self.limit) if self.dropped else _LEFTMOST / largest
 
     @cached_property
     def turning_point(self) -> float:
@@ -87,6 +87,12 @@ class Exponent:
         return float(
             optimize.brentq(lambda q: self.at(q)[0], leftmost, turn, xtol=1e-300, maxiter=500)
         )
+
+
+@inlined
+def _reciprocal(z: complex) -> complex:
+    """1/z, but not finite at 0, where numba's complex division raises."""
+    return z.conjugate() * (1 / (z.real**2 + z.imag**2))
 
 
 @inlined
@@ -121,7 +127,7 @@ def _newton(
             image -= dropped * (2 * half * cmath.sinh(q * limit / 2) if small else 1 - half * half)
             slope += dropped * limit * half * half
         miss = lag - image
-        reciprocal = slope.conjugate() * (1 / (slope.real**2 + slope.imag**2))
+        reciprocal = _reciprocal(slope)
         step = miss * reciprocal
         scale = 1 / (q.real**2 + q.imag**2)
         share, moved = (step.real**2 + step.imag**2) * scale, lag - last_lag
@@ -174,7 +180,7 @@ def lags(
             if row and k:
                 guess = found[row - 1, k] + found[row, k - 1] - found[row - 1, k - 1]
             elif k:
-                guess = found[row, k - 1] + (s[k] - s[k - 1]) * (1 / slopes[k - 1] - 1)
+                guess = found[row, k - 1] + (s[k] - s[k - 1]) * (_reciprocal(slopes[k - 1]) - 1)
             else:
                 guess = found[row - 1, k] if row else 0j
             if not abs(guess.real) + abs(guess.imag) < math.inf:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from sojourn.numerics._resolution import Resolution
 _FEW_ATOMS = 50
 _MOST_HALVINGS = 30
 _MOST_CUTS = 100_000
+_MOST_RULES = 10_000
+
+# Rules for crowded atoms take long to make and serve every arrival rate, so each law keeps its own.
+_compressed: WeakKeyDictionary[Law, dict[tuple[float, float, int], tuple[Floats, Floats]]]
+_compressed = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,6 @@ class SizeGrid:
         self.law, self._most_panels = law, most_panels
         self.continuous = law.atoms[1].sum() < 1 - 1e-12
         """Whether any of the law is outside its atoms."""
-        self._compressed: dict[tuple[float, float, int], tuple[Floats, Floats]] = {}
 
     def octave(self, size: float) -> int:
         """The octave that holds `size`."""
@@ -144,12 +149,12 @@ class SizeGrid:
         ends = np.searchsorted(values, grid, "right")
         if np.all(np.diff(ends) <= most):
             return [(values[ends[0] : ends[-1]], masses[ends[0] : ends[-1]])]
-        parts = []
+        parts, known = [], _compressed.setdefault(self.law, {})
         for panel in np.flatnonzero(np.diff(ends)):
             key, inside = (grid[panel], grid[panel + 1], fineness.order), slice(*ends[panel:][:2])
-            if key not in self._compressed:
-                self._compressed[key] = compress(values[inside], masses[inside], fineness.order)
-            parts.append(self._compressed[key])
+            parts.append(known.get(key) or compress(values[inside], masses[inside], fineness.order))
+            if len(known) < _MOST_RULES:
+                known[key] = parts[-1]
         return parts
 
 

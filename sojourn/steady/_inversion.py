@@ -5,6 +5,7 @@ import math
 from sojourn._answers import Notice, SteadyState
 from sojourn._question import Question
 from sojourn._queue import Queue
+from sojourn.steady._atoms import FEW_ATOMS
 from sojourn.steady._by_size import BySize
 from sojourn.steady._conditional import Conditional
 from sojourn.steady._fb import ForegroundBackground
@@ -23,6 +24,8 @@ CONDITIONALS: dict[str, type[Conditional]] = {
     "fb": ForegroundBackground,
     "srpt": ShortestRemaining,
 }
+
+_WINDOW_SECONDS = {"fcfs": 0.002, "ps": 0.004, "fb": 0.022, "srpt": 0.028}
 
 
 def response_law(server: Server) -> Response:
@@ -71,15 +74,17 @@ def invert(queue: Queue, question: Question) -> SteadyState:
 def inversion_cost(queue: Queue, question: Question) -> float:
     """Seconds: the windows that the question spans, times a window's work for this kind of law."""
     law, atoms = queue.service, len(queue.service.atoms[0])
-    rough = question.job_size or len(law.edges) or 0 < atoms < 2000
-    window = {"ps": 0.004, "fcfs": 0.001}.get(queue.discipline, 0.025) * (3 if rough else 1)
+    window = _WINDOW_SECONDS["fcfs" if queue.max_concurrency == 1 else queue.discipline]
+    if atoms + len(law.edges) > FEW_ATOMS:
+        # A few hundred samples are the hardest: too many to resolve, too few to be smooth.
+        window *= 6 if atoms < 5000 else 2
     slowdown = (queue.permanent_jobs + 1) / max(1 - queue.load, 0.01)
     usual = (question.job_size or law.typical) / queue.speed * slowdown
     spanned = {round(math.log2(time + 1e-300)) for time in question.thresholds}
     far = {round(4 * math.log2(time)) for time in question.thresholds if time > 30 * usual}
     extreme = sum(percent > 99.99 for percent in question.percentiles)
     windows = len(spanned) + min(len(question.percentiles), 12) + 4 * len(far) + 15 * extreme
-    per_atom = 1e-6 * (
+    per_atom = 2e-6 * (
         1 if queue.discipline in ("ps", "fcfs") else max(question.moments, 2) ** 2 / 4
     )
     return 0.003 + windows * window + 4e-4 * len(question.percentiles) + atoms * per_atom

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from sojourn._arrays import Complexes, Floats
-from sojourn.laws import Discrete
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
 from sojourn.numerics._exponential import exponentials
@@ -16,10 +15,8 @@ from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._sizes import Sizes, panel_rule
 from sojourn.steady._priority import Priority
+from sojourn.steady._srpt_sizes import bounds_below, coarse_law, tied_shares
 
-# The residence time's integral starts where the part left out is this share of the whole.
-_NEGLIGIBLE = 1e-10
-_DEEPEST = 40
 # A law with more atoms and edges than this is rough.
 _FEW_FEATURES = 20
 
@@ -56,16 +53,10 @@ class ShortestRemaining(Priority):
         dropped = float(self._rate_from(np.array(size)))
         return Exponent(self.server.law.pieces, self.server.rate, size, dropped)
 
-    def _bounds_below(self, size: float) -> Floats:
-        """Octaves up to a size, from where the smaller jobs no longer add to the residence time."""
-        bounds = self.server.grid.bounds_to(size, _DEEPEST)
-        left_out = bounds**2 * (self.server.busy_rate - self._rate_from(bounds))
-        return bounds[max(-2 - np.count_nonzero(left_out > _NEGLIGIBLE * size), -len(bounds)) :]
-
     def _cuts(self, sizes: Floats, splits: int) -> Floats:
         """Panels for an integral over y from near 0 to the largest size."""
         grid = self.server.grid
-        octaves = grid.octave(sizes[-1]) - grid.octave(self._bounds_below(sizes[0])[0])
+        octaves = grid.octave(sizes[-1]) - grid.octave(bounds_below(self.server, sizes[0])[0])
         cuts = grid.panels(grid.bounds_to(sizes[-1], octaves + 1), splits)
         return (
             cuts
@@ -81,52 +72,17 @@ class ShortestRemaining(Priority):
     def _rough(self) -> bool:
         return len(self.server.law.edges) + len(self.server.law.atoms[0]) > _FEW_FEATURES
 
-    def _coarsened(self, sizes: Sizes, fineness: Resolution) -> "ShortestRemaining":
-        """The same queue, with a rough law replaced by the atoms of its quadrature rule.
-
-        V(u) jumps at every atom, so a rule would sample those jumps as noise. The coarser law has
-        the same local moments, which leaves an error of the second order.
-        """
-        law, grid = self.server.law, self.server.grid
-        values, masses = [0.0, 2 * sizes.end], [1 - law.tail(0.0), law.tail(sizes.end)]
-        if self.server.size:
-            bounds = self._bounds_below(np.nextafter(sizes.end, 0))
-            values.append(sizes.end)
-            masses.append(law.tail(bounds[-1]) - masses[1] + 1e-300)
-            sizes = grid.lump_below(bounds[0]) + grid.rule(bounds, fineness)
-        elif sizes.start:
-            bounds = self._bounds_below(sizes.start)
-            few = replace(fineness, order=fineness.order // 4)
-            sizes = grid.lump_below(bounds[0]) + grid.rule(bounds, few) + sizes
-        coarse = Discrete(
-            values=np.append(sizes.nodes, values),
-            weights=np.maximum(np.append(sizes.weights, masses), 0),
-        )
-        coarsened = ShortestRemaining(replace(self.server, law=coarse))
-        coarsened._starved_rate = self._starved_rate
-        return coarsened
-
     def transforms(
         self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
         if not self._rough:
             return self._transforms(r, sizes.nodes, fineness, shift, 0.0)
-        distinct = 0.0 if self.server.size else 1 - self._tied_shares(sizes)[:, None]
-        return self._coarsened(sizes, fineness)._transforms(
-            r, sizes.nodes, fineness, shift, distinct
+        coarse = ShortestRemaining(
+            replace(self.server, law=coarse_law(self.server, sizes, fineness))
         )
-
-    def _tied_shares(self, sizes: Sizes) -> Floats:
-        """The chance that two of the jobs for which a node stands have exactly the same size."""
-        law, (values, masses) = self.server.law, self.server.law.atoms
-        if not len(values):
-            return np.zeros(len(sizes.nodes))
-        above, squares = law.tail(values[::-1]), np.cumsum(masses[::-1] ** 2)
-        tails = np.column_stack([above, above + masses[::-1]]).ravel()
-        pairs = np.column_stack([squares - masses[::-1] ** 2, squares]).ravel()
-        cells = law.tail(sizes.end) + np.append(0.0, np.cumsum(sizes.weights[::-1]))
-        tied = np.diff(np.interp(cells, tails, pairs))[::-1]
-        return np.asarray(np.clip(tied / sizes.weights / sizes.weights, 0, 1))
+        coarse._starved_rate = self._starved_rate
+        distinct = 0.0 if self.server.size else 1 - tied_shares(self.server.law, sizes)[:, None]
+        return coarse._transforms(r, sizes.nodes, fineness, shift, distinct)
 
     def _transforms(
         self,
