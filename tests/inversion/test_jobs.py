@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -50,6 +51,17 @@ def test_the_law_tends_to_the_negative_binomial_whatever_the_sizes(permanent):
     truth = stats.nbinom.pmf(np.arange(len(point.jobs_pmf)), permanent + 1, 0.4)
     assert point.jobs_pmf == pytest.approx(truth, abs=1e-7)
     assert point.mean_jobs == pytest.approx(1.5 * (permanent + 1), rel=1e-6)
+
+
+def test_one_fresh_job_gives_the_closed_form_of_the_first_busy_period():
+    def transform(s):
+        busy = mpmath.findroot(lambda b: b - (1 + (s + 0.8 - 0.8 * b) / 2) ** -2, 0)
+        # The derivative of (3.1) at z = 1, then the empty start's mean after the busy period.
+        return (1 - busy) * (s + 0.8 * (1 - busy) + 0.8 * busy) / s**2
+
+    truth = float(mpmath.invertlaplace(transform, 3, method="cohen"))
+    (point,) = points_of(Erlang(mean=1, stages=2), 0.8, [3], start={"fresh": 1}, job_size=1)
+    assert abs(point.mean_jobs - truth) <= point.mean_jobs_error < 1e-5
 
 
 def test_known_jobs_leave_exactly_on_time_when_nobody_arrives():

@@ -48,6 +48,14 @@ def test_extreme_figures_are_probabilities_that_fall():
         assert point.response_time.percentiles[0].value == 0
 
 
+def test_thresholds_out_of_reach_keep_an_honest_error():
+    (late,) = points_of(Deterministic(mean=1), 1, [3], thresholds=[1e300])
+    assert_covers(late.response_time.exceedance[0], 0, 1e-5)
+    law = Gamma(mean=1, cv=10)
+    (early,) = points_of(law, 0, [3], thresholds=[1e-120])
+    assert_covers(early.response_time.exceedance[0], law.tail(1e-120), 0.2)
+
+
 def test_a_percentile_inside_an_atom_is_that_atom():
     servers = {"delay": Discrete(values=[1, 2], weights=[1, 1])}
     (point,) = points_of(Deterministic(mean=1), 0.05, [3], servers=servers, percentiles=[30, 80])

@@ -10,7 +10,8 @@ from scipy import optimize
 from sojourn._answers import Exceedance, Percentile
 from sojourn._progress import report, stage
 from sojourn.numerics._singular import SAME_TIME, Points
-from sojourn.transient.inversion._surface import GOAL, Spot, Surface, goal_for
+from sojourn.transient.inversion._model import GOAL
+from sojourn.transient.inversion._surface import Spot, Surface
 
 PERCENTILE_GOAL = 1e-3
 """The share of its value beyond which a percentile's error brings a warning."""
@@ -22,6 +23,8 @@ _AIM = 1e-4
 _LEAST_WANTED = 1e-6
 # Response times are followed from 2^−300 to 2^300 times the anchor.
 _MOST_BANDS = 300
+# Near load 1, Φ keeps too few digits for longer ones.
+_MOST_CRITICAL_BANDS = 46
 # A sketch cannot place a smaller tail.
 _SKETCH_FLOOR = 5e-3
 
@@ -38,7 +41,8 @@ class Distribution:
         self._origin = self._model.origin
         # Nearer the origin than this, times are the origin.
         self._nearest = max(SAME_TIME * self._origin, math.ldexp(anchor, -_MOST_BANDS))
-        self._farthest = math.ldexp(anchor, _MOST_BANDS)
+        most = _MOST_CRITICAL_BANDS if self._model.nearly_critical else _MOST_BANDS
+        self._farthest = math.ldexp(anchor, most)
 
     def atoms(self, row: int) -> Points:
         parts = [(surface.atoms(row), share) for surface, share in self._surfaces]
@@ -90,7 +94,7 @@ class Distribution:
         for row, crossings in enumerate(found):
             for x in (threshold - self._origin for threshold in thresholds):
                 if self._nearest < x < self._farthest:
-                    spots[self._band(x)].append(Spot(row, x, GOAL, goal_for(self._model)))
+                    spots[self._band(x)].append(Spot(row, x, GOAL, self._model.goal))
             for x in crossings:
                 if self._nearest < x < self._farthest:
                     aims = [self._fall(row, x, share) for share in (_AIM, PERCENTILE_GOAL)]
@@ -119,9 +123,10 @@ class Distribution:
 
     def _read(self, row: int, x: float) -> tuple[float, float]:
         """The tail at x and its error, which together stay within 0 and 1."""
-        if x <= self._nearest:
+        if x <= SAME_TIME * self._origin:
             return 1 - self._at_origin(row), _LEAST_WANTED
-        x = min(x, self._farthest)
+        near, far = x < self._nearest, x > self._farthest
+        x = min(max(x, self._nearest), self._farthest)
         value = error = 0.0
         for surface, share in self._surfaces:
             reading = surface.curve(row, self._band(x)).read(x)
@@ -129,6 +134,7 @@ class Distribution:
         if not math.isfinite(value + error):
             return 0.5, 0.5
         value = min(max(value, 0.0), 1.0)
+        error += near * max(1 - self._at_origin(row) - value, 0) + far * value
         return value, min(error, max(value, 1 - value))
 
     def _search_error(self, row: int, x: float) -> float:
@@ -153,7 +159,7 @@ class Distribution:
             return 0.0
         if tail < LEAST_TAIL:
             return math.inf
-        lowest, highest = self._band(self._nearest), _MOST_BANDS
+        lowest, highest = self._band(self._nearest), self._band(self._farthest)
         band, leap = self._band(guess), 0.5
         while lowest <= highest:
             top = math.ldexp(self._anchor, band)
@@ -166,7 +172,7 @@ class Distribution:
             leap *= 2
             if not lowest <= band <= highest:
                 band = (lowest + highest) // 2
-        if lowest > _MOST_BANDS:
+        if lowest > self._band(self._farthest):
             return math.inf
         # Two bands disagree, within their errors, on which side of their border it is.
         return math.ldexp(self._anchor, highest) if highest >= self._band(self._nearest) else 0.0

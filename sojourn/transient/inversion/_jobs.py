@@ -9,15 +9,13 @@ from scipy import fft
 from sojourn._arrays import Complexes, Floats, Ints
 from sojourn.transient._case import PMF_TAIL
 from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
-from sojourn.transient.inversion._refine import Estimate, RealInversion
+from sojourn.transient.inversion._refine import REAL_GOAL, Estimate, RealInversion
 from sojourn.transient.inversion._start import Spread
 from sojourn.transient.inversion._weights import Counting, SeriesWeight, Weight
 
 MAX_SPAN = 1 << 16
 """The most values of the number of jobs that one inversion tells apart."""
 
-_MEAN_GOAL = 1e-6
-_PMF_GOAL = 5e-7
 # A geometric law has 1e-9 beyond 21 standard deviations, and a normal one beyond 6 on each side.
 _DEVIATIONS = 25
 _BATCH = 256
@@ -68,7 +66,7 @@ def count_jobs(inversion: RealInversion, longest: int) -> Jobs:
         found = coefficients(inversion, Counting, span)
         law, noise = window.unwrap(found.values), window.unwrap(found.errors)
         if _holds_all(window, law - noise):
-            for row, row_noise in zip(law, np.minimum(noise, _PMF_GOAL), strict=True):
+            for row, row_noise in zip(law, np.minimum(noise, REAL_GOAL), strict=True):
                 _clear_tail(row, row_noise)
                 _clear_tail(row[::-1], row_noise[::-1])
             return Jobs(means, errors, deviations, window, law, float(noise.max()))
@@ -80,7 +78,7 @@ def coefficients(
 ) -> Estimate:
     """The coefficients of z^n in the mean of a weight, for n modulo `span`, by Cauchy's formula."""
     return inversion.invert(
-        _Circle(weight, span), lambda _: _PMF_GOAL, lambda values: fft.fft(values) / span
+        _Circle(weight, span), lambda _: REAL_GOAL, lambda values: fft.fft(values) / span
     )
 
 
@@ -101,7 +99,7 @@ def _holds_all(window: Window, least: Floats) -> bool:
 
 def _moment_goal(values: Floats) -> Floats:
     """The second moment only sizes the window."""
-    return np.asarray((np.abs(values) + np.array([1e-3, 1])) * [_MEAN_GOAL, 1e-3])
+    return np.asarray((np.abs(values) + np.array([1e-3, 1])) * [REAL_GOAL, 1e-3])
 
 
 class _Circle(Quantity):

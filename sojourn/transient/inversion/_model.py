@@ -11,15 +11,20 @@ from sojourn._queue import Queue
 from sojourn.laws import Law
 from sojourn.numerics._exponent import Exponent
 
+GOAL = 1e-5
+"""The error in a probability toward which answers are refined."""
 LUMP = 0.05
 """An atom with this much mass shapes the answer by itself."""
 
 # A load this close to 1 is 1, written with rounding.
 _CRITICAL = 1e-12
+_NEARLY_CRITICAL = 1e-6
+# What will do where the law has atoms or edges.
+_ROUGH_GOAL = 1e-4
 # Light atoms, edges and a rhythm of this coherence give a law some sharpness.
 _PEAKED, _SOME_SHARPNESS = 0.2, 0.4
 # Where to look for a rhythm in the sizes, in radians for each typical size.
-_FREQUENCIES = np.arange(1.0, 200.0, 0.05)
+_FREQUENCIES = np.arange(1.0, 80.0, 0.1)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,17 @@ class Model:
     def rough(self) -> bool:
         """Whether the law's tail has jumps or kinks."""
         return bool(len(self.law.atoms[0]) or len(self.law.edges))
+
+    @property
+    def goal(self) -> float:
+        """The error in a probability beyond which the answer warns."""
+        rough_delay = isinstance(self.delay, Law) and len(self.delay.atoms[0]) > 1
+        return _ROUGH_GOAL if self.rough or rough_delay else GOAL
+
+    @property
+    def nearly_critical(self) -> bool:
+        """Whether κ′(0) = 1 − ρ is so small that κ loses its digits at small q."""
+        return abs(self.load - 1) < _NEARLY_CRITICAL
 
     @cached_property
     def sharpness(self) -> float:

@@ -16,13 +16,12 @@ from sojourn.transient.inversion._convolution import Transform, octaves, runs
 from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
 from sojourn.transient.inversion._line import mirrored
 from sojourn.transient.inversion._model import Model
-from sojourn.transient.inversion._refine import RealInversion
+from sojourn.transient.inversion._refine import REAL_GOAL, RealInversion
 from sojourn.transient.inversion._series import Series, power
 from sojourn.transient.inversion._size_rule import size_rule
 from sojourn.transient.inversion._start import Spread, Start
 from sojourn.transient.inversion._weights import SeriesWeight, shifted_tails
 
-_GOAL = 1e-6
 # Moments are followed up to e^600, which leaves room in a float.
 _LARGEST_LOG = 600.0
 # Sizes are followed until they hold this share of the highest moment.
@@ -55,7 +54,7 @@ def response_moments(inversion: RealInversion, highest: int) -> tuple[Floats, Fl
     orders = finite_orders(inversion.model, highest)
     if orders:
         quantity = _Moments(inversion.model, inversion.start, orders)
-        found = inversion.invert(quantity, lambda values: _GOAL * np.abs(values) + 1e-300)
+        found = inversion.invert(quantity, lambda values: REAL_GOAL * np.abs(values) + 1e-300)
         values[:, 1 : orders + 1] = np.maximum(found.values, 0)
         # Rounding and aliasing, which neither check shows.
         errors[:, 1 : orders + 1] = found.errors + 1e-8 * np.abs(found.values)
@@ -107,8 +106,8 @@ class _Moments(Quantity):
 
     def _cuts(self) -> Floats:
         law, growth = self._model.law, self._model.growth * self.columns
-        # κ keeps too few digits at small q when the load is near 1.
-        last = 24 if abs(self._model.load - 1) < 1e-6 else min(90, 600 // self.columns)
+        # In octaves: as far as κ keeps its digits, and the highest power fits in a float.
+        last = 24 if self._model.nearly_critical else min(90, 600 // self.columns)
         cuts = np.ldexp(law.typical, np.arange(-5, last, 2))
         if growth:
             # The integrand grows by e^4 across a panel at most.

@@ -7,7 +7,6 @@ from sojourn._answers import Notice, Percentile
 from sojourn.transient._case import Point
 from sojourn.transient.inversion._distribution import LEAST_TAIL, PERCENTILE_GOAL
 from sojourn.transient.inversion._model import Model
-from sojourn.transient.inversion._surface import goal_for
 
 MOMENT_DOUBT = 0.1
 """A moment whose error is a larger share of it is not given."""
@@ -19,7 +18,7 @@ def accuracy_notices(
     model: Model, points: Sequence[Point], moment_miss: float, law_error: float
 ) -> list[Notice]:
     """`moment_miss` is the largest relative error of a moment, `law_error` the largest in a pmf."""
-    goal = goal_for(model)
+    goal = model.goal
     missed: dict[str, Callable[[Point], bool]] = {
         f"Some probabilities have an error above {goal:g}": lambda point: any(
             (each.error or 0) > goal for each in point.response_time.exceedance

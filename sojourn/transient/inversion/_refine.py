@@ -12,6 +12,10 @@ from sojourn.transient.inversion._line import Line, better_taper, tapers
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._start import Start
 
+REAL_GOAL = 1e-6
+"""The error, absolute or relative, toward which single inversions are refined."""
+CHEAP_STEP = 0.3
+"""Seconds that may still go into an answer whose errors would bring no warning."""
 MOST_TERMS = 8192
 _MOST_INNER_TERMS = 600
 # An error within this multiple of its goal needs only a small step.
@@ -20,8 +24,8 @@ _STEP, _LEAP = 1.4, 2.0
 _FAILED = 1e100
 # The most numbers in one table of transforms: 128 MB.
 _MOST_CELLS = 8e6
-# A ripple that has faded to this share of a step is below every goal.
 FADED = 1e-4
+"""A ripple that has faded to this share of a step is below every goal."""
 
 
 @dataclass(frozen=True)
@@ -167,9 +171,13 @@ class RealInversion:
         def attempt(settings: Settings) -> Estimate:
             return self._attempt(quantity, finish, settings)
 
+        def allowance(estimate: Estimate) -> float:
+            enough = misses(estimate).sum() * REAL_GOAL < self.model.goal
+            return min(self.allowance / 3, CHEAP_STEP if enough else np.inf)
+
         prices = (1.0, 0.0, 1.0) if self.start.empty else (1.6, 0.0, 2.0)
         first = attempt(self._first_settings(quantity.columns))
-        return refined(first, misses, attempt, prices, lambda _: self.allowance / 3)
+        return refined(first, misses, attempt, prices, allowance)
 
     def _first_settings(self, columns: int) -> Settings:
         terms = 52

@@ -50,7 +50,7 @@ def solve_by_inversion(case: Case) -> Transient:
     """One point for each time of a case that `inversion_applies` accepts."""
     model = Model.of(case.queue, case.question.job_size)
     starts = deal(case.queue, model.law, case.initial)
-    bands, seconds = time_bands(case, model), allowance(case)
+    bands, seconds = time_bands(case, model), allowance(case, len(starts))
     points: list[Point] = []
     moment_miss = law_error = 0.0
     for done, times in enumerate(bands):

@@ -153,12 +153,13 @@ def deal(queue: Queue, law: Law, initial: Initial) -> Counter[Start]:
     fresh: Spread | Listed = Spread(law)
     if len(values) <= _FEW_VALUES and chances.sum() > 1 - 1e-12:
         fresh = Listed(tuple(values.tolist()), tuple(chances.tolist()))
-    kinds: list[Spread | Listed] = [Spread(law, residual=True)] * initial.in_progress
-    kinds += [Listed((size / queue.speed,), (1.0,)) for size in initial.remaining]
-    kinds += [fresh] * initial.fresh
-    busy = min(queue.replicas, len(kinds))
-    starts = Counter(
-        Start(tuple(Counter(kinds[replica :: queue.replicas]).items()), queue.permanent_jobs)
-        for replica in range(busy)
-    )
-    return starts + Counter({Start((), queue.permanent_jobs): queue.replicas - busy})
+    residual, replicas = Spread(law, residual=True), queue.replicas
+    starts: Counter[Start] = Counter()
+    busy = min(replicas, initial.count)
+    for replica in range(busy):
+        known = initial.remaining[(replica - initial.in_progress) % replicas :: replicas]
+        jobs = Counter[Spread | Listed](Listed((size / queue.speed,), (1.0,)) for size in known)
+        jobs[residual] = len(range(replica, initial.in_progress, replicas))
+        jobs[fresh] += len(range(replica, initial.count, replicas)) - jobs.total()
+        starts[Start(tuple((+jobs).items()), queue.permanent_jobs)] += 1
+    return starts + Counter({Start((), queue.permanent_jobs): replicas - busy})

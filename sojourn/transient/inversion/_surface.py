@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._arrays import Floats
-from sojourn.laws import Law
 from sojourn.numerics._singular import Points
 from sojourn.transient.inversion._atoms import Atoms
 from sojourn.transient.inversion._epoch import Epoch, Grade
 from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._refine import (
+    CHEAP_STEP,
     FADED,
     MOST_TERMS,
     RealInversion,
@@ -30,11 +30,6 @@ from sojourn.transient.inversion._sheet import (
     time_line,
 )
 
-GOAL = 1e-5
-"""For a probability."""
-# The same where the law has atoms or edges.
-_ROUGH_GOAL = 1e-4
-
 # Terms with which a smooth law's series passes its own check, over a whole band and at its top.
 _TERMS, _TERMS_AT_TOP = 32, 28
 # A sketch, good to about 1e-3, finds the bands in which percentiles lie.
@@ -45,7 +40,6 @@ _TOLERANCE, _SKETCH_TOLERANCE = 1e-6, 3e-4
 _ATOMS_REACH = 6.0
 # The most terms in x that a ripple gets from the outset, times the terms in t and the nodes in y.
 _RIPPLE_CELLS = 3e7
-_CHEAP_STEP = 0.3
 
 
 class Spot(NamedTuple):
@@ -57,12 +51,6 @@ class Spot(NamedTuple):
     x: float
     wanted: float
     needed: float
-
-
-def goal_for(model: Model) -> float:
-    """The error in a probability beyond which the answer warns."""
-    rough_delay = isinstance(model.delay, Law) and len(model.delay.atoms[0]) > 1
-    return _ROUGH_GOAL if model.rough or rough_delay else GOAL
 
 
 class Surface:
@@ -104,7 +92,7 @@ class Surface:
             enough = all(
                 self._curves(sheet, spot.row).read(spot.x).error <= spot.needed for spot in spots
             )
-            return min(self._allowance, _CHEAP_STEP) if enough else self._allowance
+            return min(self._allowance, CHEAP_STEP) if enough else self._allowance
 
         loaded, typical = not self._start.empty, self.model.size is None
         prices = (1 + 0.6 * loaded, 1 + 0.9 * typical, 0.8 + 0.6 * (loaded + typical))
