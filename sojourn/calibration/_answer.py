@@ -53,3 +53,13 @@ class Calibration:
     backtest: ResponseTime | None
     method: Method | None
     warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A calibration before its backtest."""
+
+    queue: Queue
+    sizes: Sizes
+    notices: list[Notice]
+    is_closed_loop: bool = False

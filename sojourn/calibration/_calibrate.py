@@ -7,9 +7,9 @@ from sojourn._progress import stage
 from sojourn._queue import Queue
 from sojourn._text import Source
 from sojourn.calibration import _checks
-from sojourn.calibration._answer import Calibration
+from sojourn.calibration._answer import Calibration, Model
 from sojourn.calibration._logs import Log, Requests
-from sojourn.calibration._model import Model, model_requests, model_summary
+from sojourn.calibration._model import model_requests, model_summary
 from sojourn.calibration._observed import Observed, observe_buckets, observe_durations
 from sojourn.calibration._options import CalibrationOptions
 from sojourn.calibration._prediction import SATURATED, predict

@@ -146,14 +146,13 @@ def _notice(best: Queue, plausible: list[Queue]) -> Notice:
     )
     if plausible:
         cvs = [cv_of(queue.service) for queue in plausible]
-        means = [queue.service.mean for queue in plausible]
         message += (
             f"The law has cv {cv_of(best.service):.2g}; of those tried, laws with cv "
-            f"{min(cvs):.2g} to {max(cvs):.2g} and mean {min(means):.3g} to {max(means):.3g} s "
-            "fit about as well. "
+            f"{min(cvs):.2g} to {max(cvs):.2g} fit about as well. "
         )
     return Notice(
         "sizes_fitted",
-        message + "The mean size rests on the cores, replicas and rate given. A log with each "
-        "request's server and a sub-second timestamp would settle the law.",
+        message + "The mean size rests on the cores, replicas and rate given, and is too high if "
+        "bursts or drift went unseen. A log with each request's server and a sub-second timestamp "
+        "would settle both.",
     )

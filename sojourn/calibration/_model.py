@@ -1,39 +1,23 @@
 """The queue that describes a log, by the best route that the log allows."""
 
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import replace
 
 from sojourn._answers import Notice
 from sojourn._arrays import Floats
 from sojourn._errors import require
-from sojourn._progress import stage
 from sojourn._queue import Queue, Servers
 from sojourn.calibration import _checks
-from sojourn.calibration._answer import Sizes
+from sojourn.calibration._answer import Model
 from sojourn.calibration._delay import delay_law, time_on_server, unexplained_cpu
-from sojourn.calibration._fleet import arrival_rate, count_replicas, find_balancer, first_in_period
-from sojourn.calibration._logs import UNNAMED, Requests, Summary
+from sojourn.calibration._fleet import arrival_rate, count_replicas, first_in_period
+from sojourn.calibration._logs import Requests, Summary
 from sojourn.calibration._matching import match_law, mean_response
 from sojourn.calibration._observed import Observed
 from sojourn.calibration._options import CalibrationOptions
-from sojourn.calibration._recovery import recover_sizes
+from sojourn.calibration._recovered import recover_model
 from sojourn.calibration._size_laws import compact_law, require_measurable
 from sojourn.calibration._variation import find_variation
 from sojourn.laws import Law
-
-# Timestamps show who overlapped whom if their tick is at most this share of the mean duration.
-_COARSEST_TICK = 0.2
-# A delay that makes more of the durations' spread than this leaves hides the overlaps too.
-_LEAST_SPREAD_KEPT = 0.8
-
-
-@dataclass(frozen=True)
-class Model:
-    queue: Queue
-    sizes: Sizes
-    notices: list[Notice] = field(default_factory=list)
-    is_closed_loop: bool = False
 
 
 def model_summary(log: Summary, observed: Observed, options: CalibrationOptions) -> Model:
@@ -52,7 +36,7 @@ def model_requests(log: Requests, observed: Observed, options: CalibrationOption
     queue = _queue(servers, observed.law, options.arrival_rate or rate or 0.0)
     if starts is not None and rate:
         notices += _checks.check_arrivals(starts[first:])
-        if model := _recovered(log, first, queue, options):
+        if model := recover_model(log, first, queue, options):
             return replace(model, notices=notices + model.notices)
         found = find_variation(starts[first:], None)
         notices += _checks.describe_variation(found, options.variation)
@@ -72,69 +56,6 @@ def model_requests(log: Requests, observed: Observed, options: CalibrationOption
 
 def _queue(servers: Servers, service: Law, rate: float) -> Queue:
     return Queue(service=service, arrival_rate=rate, **vars(servers))
-
-
-def _shows_overlaps(log: Requests, servers: Servers) -> bool:
-    """Whether the log tells which requests were on a server together."""
-    is_sharp = not log.blurred or log.tick <= _COARSEST_TICK * log.durations.mean()
-    return bool(is_sharp and (servers.replicas == 1 or np.any(log.servers != UNNAMED)))
-
-
-def _recovered(
-    log: Requests, first: int, queue: Queue, options: CalibrationOptions
-) -> Model | None:
-    """Recover every request's size if the log allows; its period begins with the `first` chosen."""
-    if log.starts is None or not _shows_overlaps(log, queue):
-        return None
-    starts = log.starts
-    notices: list[Notice] = []
-    cores = queue.cores * queue.replicas
-    whole_rate = arrival_rate(starts) or queue.arrival_rate
-
-    def sizes_of(stays: Floats) -> Floats:
-        return recover_sizes(starts, np.round(starts + stays, 9), log.servers, queue)
-
-    stays = log.durations
-    if cpu := options.cpu_utilization:
-        split = time_on_server(
-            stays, lambda part: sizes_of(part).mean() * whole_rate / cores / cpu - 1
-        )
-        if split is None:
-            notices.append(unexplained_cpu(cpu))
-        elif split.std() < _LEAST_SPREAD_KEPT * stays.std():
-            return None
-        else:
-            queue = replace(queue, delay=delay_law(stays[log.chosen], split[log.chosen], None))
-            stays = split
-    with stage(0, 0.5):
-        sizes = sizes_of(stays)
-    ends = np.round(starts + stays, 9)
-    notices += _checks.check_sharing(log, starts, ends, sizes, queue)
-    if not log.chosen.all():
-        notices.append(_other_routes(sizes[~log.chosen].sum() / len(sizes) * whole_rate / cores))
-    if queue.replicas > 1 and not options.balancer:
-        queue = replace(queue, balancer=find_balancer(starts, ends, log.servers))
-    is_closed = _checks.is_closed_loop(starts, starts + log.durations, whole_rate)
-    sizes = sizes[log.chosen]
-    require_measurable(float(sizes.mean()))
-    del ends
-    with stage(0.6, 1):
-        found = find_variation(starts[log.chosen][first:], sizes[first:])
-    notices += _checks.describe_variation(found, options.variation)
-    variation = found.variation if options.variation else None
-    if variation and variation.service and found.own_sizes is not None:
-        sizes[first:] = found.own_sizes
-    queue = replace(queue, service=compact_law(sizes), variation=variation)
-    return Model(queue, "recovered", notices, is_closed)
-
-
-def _other_routes(utilization: float) -> Notice:
-    return Notice(
-        "other_routes",
-        f"Other routes used {utilization:.0%} of the cores' time. The sizes are free of the "
-        "slow-down that they caused, and the queue and its backtest are of the chosen routes "
-        f"alone. To allow for the others, set the queue's speed to {max(1 - utilization, 0):.2f}.",
-    )
 
 
 def _fitted(queue: Queue, observed: Observed, count: float | None, cpu: float | None) -> Model:

@@ -73,6 +73,7 @@ def _with_errors(whole: ResponseTime, durations: Floats, question: Question) -> 
     error = iter(errors)
     return replace(
         whole,
+        atoms=(),  # They would show only the rounding of the log's clock.
         mean_error=next(error),
         percentiles=tuple(replace(each, error=next(error)) for each in whole.percentiles),
         exceedance=tuple(replace(each, error=next(error)) for each in whole.exceedance),

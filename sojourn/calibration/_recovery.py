@@ -62,12 +62,14 @@ def _shared_equally(starts: Floats, ends: Floats, cores: int) -> Floats:
     """x = ∫ min(1, cores/N(t)) dt over the stay, as a difference of one running integral."""
     times = np.concatenate([starts, ends])
     order = np.argsort(times, kind="stable")
-    times = times[order]
+    times.sort(kind="stable")
+    report(0.5)
     present = np.cumsum(np.where(order < len(starts), np.int8(1), np.int8(-1)), dtype=np.int32)
-    served = np.diff(times, prepend=times[0])
-    served[1:] *= cores
-    served[1:] /= present[:-1].clip(min=cores)
-    times[order] = np.cumsum(served, out=served)
+    # In place, as a long log's arrays are the peak of a calibration's memory.
+    served = np.diff(times)
+    served *= cores
+    served /= present.clip(min=cores, out=present)[:-1]
+    times[order[0]], times[order[1:]] = 0, np.cumsum(served, out=served)
     return times[len(starts) :] - times[: len(starts)]
 
 

@@ -81,11 +81,13 @@ def test_the_balancer_shows_in_the_log(rule):
 
 def test_a_routes_sizes_are_free_of_the_other_routes():
     traffic = poisson()
-    routes = np.where(np.arange(4000) % 4 == 0, "/pay", "/cart")
+    pays = np.random.default_rng(5).random(4000) < 0.25
+    routes = np.where(pays, "/pay", "/cart")
     answer = calibrated(traffic.csv(route=routes), route=["/pay"])
-    assert answer.service_mean == pytest.approx(traffic.sizes[::4].mean(), rel=1e-4)
-    assert answer.queue.arrival_rate == pytest.approx(3, rel=0.05)
-    assert "other_routes" in codes(answer)
+    assert answer.service_mean == pytest.approx(traffic.sizes[pays].mean(), rel=1e-4)
+    assert answer.queue.arrival_rate == pytest.approx(pays.sum() / traffic.starts[-1], rel=0.01)
+    assert answer.backtest.mean == pytest.approx(answer.observed.mean, rel=0.1)
+    assert codes(answer) - {"few_rows"} == {"other_routes"}
 
 
 @pytest.mark.parametrize("whole_seconds", [False, True])
