@@ -20,7 +20,7 @@ from sojourn.calibration._options import DurationUnit, Format, Timestamps, TimeU
 
 MAX_PATTERNS = 50
 
-_BYTES_PER_SECOND = 6e6
+_BYTES_PER_SECOND = 1e7
 _MODELLING_SECONDS = 2.0
 
 
