@@ -78,7 +78,7 @@ def _await_change(system: System, timeline: Timeline, change: int) -> None:
     state.next_change = rows[step, START] + (cycles * rows[-1, START] if cycles else 0.0)
 
 
-@borrowing_inline
+@borrowing
 def advance(system: System, timeline: Timeline, time: float, responses: Floats) -> float:
     """Carry out departures and changes of replicas up to `time`. Gives the work clock then."""
     state, rows = system.state[0], timeline.replicas
@@ -105,8 +105,14 @@ def run(
         if draw == len(draws.gaps):
             return False
         draws.used[0] = draw + 1
+        if state.next_change <= time:
+            # It counts as an arrival, so that a long run of changes also pauses and ends.
+            advance(system, timeline, state.next_change, responses)
+            state.arrived += 1
+            continue
         choice, kept = draws.choices[draw], value(timeline.kept, time)
-        work = advance(system, timeline, time, responses)
+        work = integral(timeline.work, time)
+        settle(system, work, responses)
         index = route(system, choice / kept) if choice < kept else NO_REPLICA
         if index != NO_REPLICA and state.unfinished > 0:
             size = draws.sizes[draw] * value(timeline.sizes, time + state.phase)

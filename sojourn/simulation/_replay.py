@@ -15,8 +15,8 @@ from sojourn._queue import Servers
 from sojourn.laws._law import times_array
 from sojourn.simulation._cluster import clear
 from sojourn.simulation._drive import feed, finish
+from sojourn.simulation._effort import request_seconds
 from sojourn.simulation._estimates import NOTABLE
-from sojourn.simulation._rounds import request_seconds
 from sojourn.simulation._sample import SAME, power_sums
 from sojourn.simulation._source import BLOCK, add_delay
 from sojourn.simulation._state import new_system, with_room

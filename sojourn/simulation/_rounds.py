@@ -10,7 +10,6 @@ from sojourn._answers import Notice
 from sojourn._chunks import map_chunks
 from sojourn._progress import stage
 from sojourn._question import Question
-from sojourn._queue import Servers
 from sojourn.simulation._estimates import GOAL, Estimate, Pool, estimate
 from sojourn.simulation._sample import Sample, merge
 
@@ -24,17 +23,6 @@ _MOST_GROWTH = 300
 _MARGIN, _LEAST_GROWTH = 1.2, 0.25
 # Random streams are named by round and batch; merges of rounds have their own.
 _RUNNING, _MERGING = range(2)
-
-
-def request_seconds(servers: Servers) -> float:
-    """About how long one request takes to simulate.
-
-    The cap counts requests by this fixed figure, not by a clock, so that a seed gives the same
-    answer on every machine.
-    """
-    levels = math.log2(servers.replicas) * (2 if servers.balancer == "least_connections" else 1)
-    walked = servers.usable_cores if servers.discipline in ("fb", "srpt") else 0
-    return 1e-9 * (80 + 15 * levels + 5 * math.log2(servers.cores) + 8 * walked)
 
 
 @dataclass(frozen=True)

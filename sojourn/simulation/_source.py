@@ -86,6 +86,10 @@ def work_factors(variation: Variation) -> Floats:
     return np.asarray(np.resize(arrival, steps) * np.resize(service, steps))
 
 
+def mean_work_factor(variation: Variation | None) -> float:
+    return float(work_factors(variation).mean()) if variation else 1.0
+
+
 def _factor_lists(variation: Variation) -> list[Floats]:
     lists = variation.arrival, variation.service
     return [np.ones(1) if each is None else np.asarray(each, dtype=float) for each in lists]

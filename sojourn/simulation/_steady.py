@@ -16,6 +16,12 @@ from sojourn._schedules import constant
 from sojourn.laws import Deterministic
 from sojourn.simulation._curves import curve, time_of
 from sojourn.simulation._drive import Timeline, finish, restart, run
+from sojourn.simulation._effort import (
+    busy_cores,
+    request_seconds,
+    steady_present,
+    steady_probe_effort,
+)
 from sojourn.simulation._estimates import Pool
 from sojourn.simulation._probes import STOP
 from sojourn.simulation._rounds import (
@@ -26,7 +32,6 @@ from sojourn.simulation._rounds import (
     conduct,
     in_parts,
     notices,
-    request_seconds,
 )
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import BLOCK, Source, add_delay, cycle_length, factor_schedules
@@ -34,7 +39,7 @@ from sojourn.simulation._state import MAX_JOBS, System, new_system, with_room
 from sojourn.simulation._tagging import Tagger
 from sojourn.simulation._tails import steady_index
 from sojourn.simulation._warm_up import warm_up_length
-from sojourn.steady._chain_jobs import MAX_STATES, jobs_law, overtakes, pool_size, states_needed
+from sojourn.steady._chain_jobs import MAX_STATES, jobs_law, overtakes, states_needed
 
 # A replication keeps its responses until it ends, so these bounds on its length bound memory.
 _USUAL_LENGTH, _LONGEST = 2**18, 2**22
@@ -43,6 +48,8 @@ _FIRST_LENGTH = 2**16
 _WARM_UP_SHARE = 0.3
 # An arrival rate of 0 is simulated as this load, at which no two requests ever meet.
 _NO_LOAD = 1e-15
+# Starting with a job, and seeing one out at the end, takes the effort of this many requests.
+_START_AND_END = 20
 _UNLIKELY = 1e-12
 _LEAST_PATIENCE = 1_000_000
 _MOST_BUSY_CORES = MAX_JOBS // 8
@@ -98,7 +105,7 @@ class _Simulator:
         if queue.load < _NO_LOAD:
             queue = _nearly_idle(queue)
         self.queue = queue
-        self.busy = queue.utilization * queue.cores * queue.replicas
+        self.busy = busy_cores(queue)
         if self.busy > _MOST_BUSY_CORES:
             raise TooMuchWorkError(
                 f"The load keeps {self.busy:,.0f} cores busy, and a simulation takes at most "
@@ -110,21 +117,8 @@ class _Simulator:
         allowed = max(allowed, question.sample_size or 0) / BATCHES
         self.warm_up = math.ceil(min(self.needed_warm_up, allowed))
         self.overtaken = overtakes(queue)
-        self.probe_effort = self._probe_effort()
-
-    def _probe_effort(self) -> float:
-        """About how many requests are simulated to follow one tagged request; 0 with none."""
-        queue, size = self.queue, self.question.job_size
-        if size is None:
-            return 0
-        present = self.busy + (queue.permanent_jobs * queue.replicas + 1) * queue.load / (
-            1 - queue.load
-        )
-        relative = size / queue.service.mean
-        if queue.discipline in ("fb", "srpt") and queue.max_concurrency is None:
-            ahead = float(queue.service.limited_moment(1, size)) / queue.service.mean
-            return 2 + self.busy * relative / (1 - queue.load * ahead) + present / 20
-        return 2 + present * (relative * self.overtaken + (pool_size(queue) is not None) + 1 / 20)
+        size = question.job_size
+        self.probe_effort = 0.0 if size is None else steady_probe_effort(queue, size)
 
     @cached_property
     def stride(self) -> int:
@@ -151,8 +145,10 @@ class _Simulator:
         )
 
     def _seconds(self, size: int) -> float:
-        warm_ups = math.ceil(size / self.length) * self.warm_up
-        return self.request_seconds * (warm_ups + size * (self.stride + self.probe_effort))
+        overhead = math.ceil(size / self.length) * (
+            self.warm_up + _START_AND_END * steady_present(self.queue)
+        )
+        return self.request_seconds * (overhead + size * (self.stride + self.probe_effort))
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -183,8 +179,9 @@ class _Simulator:
         replications = math.ceil(size / self.length)
         length = math.ceil(size / replications)
         # Whole cycles of `variation` leave no noise from the phase at which a replication starts.
-        if cycles := self.cycle_arrivals and int(length * self.stride // self.cycle_arrivals):
-            length = math.ceil(cycles * self.cycle_arrivals / self.stride)
+        cycle = self.cycle_arrivals / self.stride
+        if 0 < cycle <= length:
+            length = math.ceil(round(length / cycle) * cycle)
         return in_parts(replications, lambda: self._replicate(source, length), rng)
 
     def _replicate(self, source: Source, length: int) -> Batch:

@@ -8,9 +8,10 @@ import numpy as np
 from sojourn._arrays import Floats
 from sojourn._errors import TooMuchWorkError
 from sojourn._question import Question
+from sojourn.simulation._effort import request_seconds, run_effort, transient_probe_effort
 from sojourn.simulation._estimates import Estimate, Pool
 from sojourn.simulation._initial import draw_initial_jobs
-from sojourn.simulation._probes import COPIES_PER_REQUEST, STOP
+from sojourn.simulation._probes import STOP
 from sojourn.simulation._rounds import (
     BATCHES,
     BUDGET,
@@ -19,16 +20,15 @@ from sojourn.simulation._rounds import (
     conduct,
     in_parts,
     notices,
-    request_seconds,
 )
 from sojourn.simulation._sample import summarise
-from sojourn.simulation._source import Source, add_delay, cycle_length, work_factors
+from sojourn.simulation._source import Source, add_delay, cycle_length, mean_work_factor
 from sojourn.simulation._state import MAX_JOBS, UNLIMITED, new_system
 from sojourn.simulation._tagging import Tagger
 from sojourn.simulation._tails import transient_index
 from sojourn.simulation._timeline import timeline_of
 from sojourn.simulation._windows import core_share, cut_into_cells, start_times
-from sojourn.steady._chain_jobs import overtakes, pool_size
+from sojourn.steady._chain_jobs import overtakes
 from sojourn.transient._case import Case, Point, Transient
 
 SERVES = (
@@ -93,24 +93,27 @@ def _paced(case: Case) -> bool:
 
 
 class _Simulator:
-    """Replications of one case, and estimates of the effort that they take."""
+    """Replications of one case."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.queue, self.times = case, case.queue, np.array(case.times)
-        queue = case.queue
-        self.size = queue.service.typical or 1.0
-        if np.spacing(self.times[-1]) * queue.speed > _RESOLUTION * self.size:
+        queue, size = case.queue, case.queue.service.typical or 1.0
+        if np.spacing(self.times[-1]) * queue.speed > _RESOLUTION * size:
             raise TooMuchWorkError(
                 f"times reach {self.times[-1]:g} s, where a simulated clock is too coarse for "
-                f"requests of {self.size / queue.speed:g} s. Ask about earlier times."
+                f"requests of {size / queue.speed:g} s. Ask about earlier times."
             )
-        self.work_factor = float(work_factors(queue.variation).mean()) if queue.variation else 1.0
-        self.cells = cut_into_cells(case, case.times[-1])
+        cells = cut_into_cells(case, case.times[-1])
         # A run goes on from one time to the next, unless it can skip ahead.
-        starts = np.minimum.accumulate(start_times(case, self.cells)[::-1])[::-1]
+        starts = np.minimum.accumulate(start_times(case, cells)[::-1])[::-1]
         self.restarts = np.where(starts > np.append(-1, self.times[:-1]), starts, math.nan)
+        overloaded = self.final_load >= 1
+        self.patience = overtakes(queue) * (_OVERLOAD_PATIENCE if overloaded else _PATIENCE)
         self.request_seconds = request_seconds(queue)
-        self.run_effort, self.probe_effort = self._run_effort(), self._probe_effort()
+        self.run_effort = run_effort(case, self.restarts)
+        self.probe_effort = transient_probe_effort(
+            case, cells, self.patience, overloaded=overloaded
+        )
         # Where reaching a time costs more than a probe, each replication sends several.
         most = _MOST_REPEATS_PER_CORE * queue.replicas * queue.usable_cores
         if case.question.sample_size:
@@ -123,55 +126,8 @@ class _Simulator:
         if case.arrival_rate.long_run == 0:
             return 0.0
         rate = case.speed.long_run * case.pace.long_run * core_share(case)
-        work = case.arrival_rate.long_run * self.work_factor * queue.service.mean
+        work = case.arrival_rate.long_run * mean_work_factor(queue.variation) * queue.service.mean
         return work / (rate * queue.usable_cores * case.replicas.long_run)
-
-    @cached_property
-    def patience(self) -> int:
-        return overtakes(self.queue) * (_PATIENCE if self.final_load < 1 else _OVERLOAD_PATIENCE)
-
-    def _run_effort(self) -> float:
-        """The requests in one replication, without its probes."""
-        skips = np.flatnonzero(self.restarts >= 0)
-        ends = self.times[np.append(skips[1:], 0) - 1]
-        arrivals = self.case.arrival_rate.integral(ends)
-        arrivals -= self.case.arrival_rate.integral(self.restarts[skips])
-        clearing = len(skips) * (1 + self.queue.replicas / 2)
-        return float(self.work_factor * arrivals.sum() + self.case.initial.count + clearing)
-
-    def _probe_effort(self) -> float:
-        """The requests that one probe at each time follows, from a fluid estimate of the queue."""
-        case, queue, cells = self.case, self.queue, self.cells
-        cores = queue.usable_cores * case.replicas(self.times)
-        offered = cells.arrivals * self.work_factor * self.size
-        surplus = np.cumsum(np.append(0, offered - cells.capacity)) / self.size
-        start = case.initial.count / (queue.usable_cores * case.replicas.at(0))
-        backlog = surplus - np.minimum(np.minimum.accumulate(surplus), -start)
-        asked = cells.edges.searchsorted(self.times)
-        if (backlog[asked] * cores).max() > MAX_JOBS:
-            raise TooMuchWorkError(
-                f"The backlog grows to about {(backlog[asked] * cores).max():,.0f} requests, and a "
-                f"simulation holds at most {MAX_JOBS:,}. Ask about earlier times or less load."
-            )
-        busy = case.arrival_rate(self.times) * self.size * self.work_factor / queue.speed
-        busy = np.minimum(busy, 2 * cores)
-        waiting = (queue.permanent_jobs + 1) * cores / queue.usable_cores
-        waiting /= np.maximum(1 - busy / cores, 0.1)
-        settled = np.minimum(waiting * busy / cores + busy, case.arrival_rate.integral(self.times))
-        present = backlog[asked] * cores + settled
-        relative = (case.question.job_size or self.size) / self.size
-        followed = np.minimum(relative * busy, self.patience) + present * (
-            np.minimum(relative, 1 + relative * busy / cores) if pool_size(queue) is None else 1
-        )
-        if queue.discipline in ("fb", "srpt"):
-            # The larger requests wait out the worst of the backlog that is still to come.
-            ahead = np.maximum.accumulate(backlog[::-1])[::-1][asked] * cores
-            followed += (
-                np.minimum(3 * ahead, self.patience) if self.final_load < 1 else self.patience / 4
-            )
-        if queue.balancer == "random":
-            followed /= case.replicas(self.times)
-        return float(np.sum(2 + followed + (present + 2 * queue.replicas) / COPIES_PER_REQUEST))
 
     @cached_property
     def experiment(self) -> Experiment:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn._queue import Queue
 from sojourn.laws._law import Law
-from sojourn.simulation._source import work_factors
+from sojourn.simulation._source import factor_schedules, work_factors
 from sojourn.steady._chain_jobs import pool_size
 
 # From a start near the steady state, what is left after this many relaxation times is under 0.1%.
@@ -63,6 +63,6 @@ def _bursts(queue: Queue) -> tuple[float, float]:
     surplus = np.cumsum(np.tile(loads - ceiling, 2))
     clear = np.flatnonzero(surplus <= np.minimum.accumulate(surplus))
     steps = np.diff(clear, append=len(surplus)).max() - 1
-    peak = max(queue.variation.arrival) if queue.variation.arrival is not None else 1
-    total = sum(queue.variation.arrival or [1]) / len(queue.variation.arrival or [1]) * len(factors)
+    arrival = factor_schedules(queue.variation)[0]
+    peak, total = arrival.highest, arrival.long_run * len(factors)
     return float(ceiling), queue.arrival_rate * queue.variation.step * min(steps * peak, total)

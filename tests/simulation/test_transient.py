@@ -103,6 +103,13 @@ def test_a_removed_replica_drains_and_a_new_one_starts_empty():
     assert [point.response_time.mean for point in answer.points] == [2, 2, 1, 1]
 
 
+def test_a_stay_through_endless_changes_of_replicas_is_cut_short():
+    queue = Queue(service=UNIT, arrival_rate=3, discipline="fb")
+    changes = Changes(replicas=Steps(times=[0, 1e-6], values=[1, 2], period=2e-6))
+    answer = simulate(queue, [0], None, changes, job_size=1e9, sample_size=1)
+    assert "unfinished_requests" in [each.code for each in answer.warnings]
+
+
 def test_requests_wait_out_a_speed_of_zero():
     changes = Changes(speed=Steps(times=[0, 2, 7], values=[1, 0, 2]))
     answer = simulate(
