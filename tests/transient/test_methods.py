@@ -31,10 +31,12 @@ def figures(response):
 
 
 def assert_agree(queue, methods, **start):
-    # Percentiles by inversion are slow after a loaded start, and follow from the exceedance.
-    asked = QUESTION | ({"percentiles": [], "thresholds": [3.3]} if "inversion" in methods else {})
+    times, asked = [1, 5], QUESTION
+    if "inversion" in methods:
+        # It is slow after a loaded start, and its percentiles follow from its exceedance.
+        times, asked = [2.5], QUESTION | {"percentiles": [], "thresholds": [3.3]}
     one, other = (
-        transient(queue, [1, 5], Question(method=method, **asked), **start).points
+        transient(queue, times, Question(method=method, **asked), **start).points
         for method in methods
     )
     for points in zip(one, other, strict=True):
@@ -134,8 +136,8 @@ def test_auto_takes_an_exact_method_and_never_the_approximation():
     assert chosen(exponential(), initial=Initial(fresh=10_000)) == "markov_chain"
     assert chosen(lognormal) == "inversion"
     assert chosen(lognormal, changes=spike) == "simulation"
-    ripple = Changes(arrival_rate=Sinusoid(mean=0.9, amplitude=0.1, period=0.01))
-    assert chosen(exponential(), [8000], changes=ripple) == "simulation"
+    long_overload = Changes(arrival_rate=Steps(times=[0, 3e6], values=[1.1, 0.5]))
+    assert chosen(exponential(), np.linspace(0, 3e6, 50), changes=long_overload) == "simulation"
 
 
 def test_a_method_that_cannot_serve_names_those_that_can():
