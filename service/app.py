@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from redis import RedisError
 from starlette.exceptions import HTTPException
 
+from service import page
 from service.access import needs_key
 from service.backend import Backend
 from service.problems import ProblemError, documented, response_for
@@ -27,6 +28,7 @@ _API_ROUTERS = [
 """Everything under /v1."""
 _OTHER_ROUTERS = [
     operations.router,
+    page.router,
 ]
 
 _DESCRIPTION = """Predict a server's response times from queueing theory.

@@ -1,0 +1,152 @@
+// A spike in traffic over time, and the replicas that carry it.
+
+import * as words from "../words.js";
+import * as parts from "./parts.js";
+
+export const label = "Spike";
+
+const MOST_STEPS = 24;
+// Seconds that read well as a step or as a tick.
+const ROUND_TIMES = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 28800];
+// The calm on each side, as a share of the spike's length.
+const CALM = 0.2;
+// Requests for each moment that the plan checks, if it has to be simulated.
+const SAMPLE_SIZE = 20_000;
+
+export async function run({ queue, slo, spike, ask }) {
+  const { schedule, step, horizon, onset } = timeline(queue.arrival_rate, spike);
+  const plan = await ask("plans", {
+    queue: { ...queue, arrival_rate: schedule, replicas: undefined },
+    slo,
+    step,
+    horizon,
+    startup_delay: spike.startupDelay,
+    max_replicas: spike.maxReplicas,
+    sample_size: SAMPLE_SIZE,
+  });
+  const askedAt = (time) => plan.orders.findLast((order) => order.time <= time)?.replicas ?? null;
+  return {
+    answer: sentence(plan, spike.surge * queue.arrival_rate, onset, slo),
+    figures: figures(plan),
+    plots: plots(plan, schedule, askedAt, slo),
+    caption:
+      "The plan knows that the spike is coming, and asks for replicas early enough for them to " +
+      "start. Each step shows its worst moment.",
+    replies: [plan],
+    table: {
+      rows: plan.steps,
+      columns: [
+        parts.column("start_seconds", "From", (row) => row.start, clock),
+        parts.column("end_seconds", "To", (row) => row.end, clock),
+        parts.column("requests_per_second", "Requests/s", (row) => row.arrival_rate, words.number),
+        parts.column("replicas", "Serving", (row) => row.replicas),
+        parts.column("replicas_asked_for", "Asked for", (row) => askedAt(row.start)),
+        ...parts.timeColumns(`p${slo.percentile}`, words.within(slo.percentile), predicted),
+        parts.column("meets_target", "Target", (row) => row.meets_slo, (met) => (met ? "met" : "missed")),
+      ],
+    },
+  };
+}
+
+const predicted = (step) => ({ value: step.predicted, error: step.error });
+
+function clock(seconds) {
+  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  const named = [hours && `${hours} h`, minutes && `${minutes} min`, rest && `${rest} s`];
+  return named.filter(Boolean).join(" ") || "0";
+}
+
+/** Calm, a rise, a plateau, a fall as long as the rise, and calm again. */
+function timeline(rate, { surge, rise, stay, startupDelay }) {
+  const length = 2 * rise + stay;
+  const total = (1 + 2 * CALM) * length + startupDelay;
+  const step = ROUND_TIMES.find((each) => total / each <= MOST_STEPS);
+  const whole = (seconds) => step * Math.ceil(seconds / step);
+  const onset = whole(Math.max(CALM * length, startupDelay + step));
+  const times = [0, onset, onset + rise, onset + rise + stay, onset + length];
+  const values = [1, 1, surge, surge, 1].map((factor) => factor * rate);
+  const horizon = whole(onset + (1 + CALM) * length);
+  return { schedule: { type: "linear", times, values }, step, horizon, onset };
+}
+
+const fleets = (plan) => plan.steps.map((step) => step.replicas);
+
+function sentence(plan, peak, onset, slo) {
+  const [first, most] = [fleets(plan)[0], Math.max(...fleets(plan))];
+  const spike = `a spike to ${words.number(peak)} requests a second`;
+  const fleet = words.count(most, "replica");
+  if (!plan.meets_slo) {
+    const missed = plan.steps.filter((step) => !step.meets_slo);
+    const seconds = missed.reduce((sum, step) => sum + step.end - step.start, 0);
+    return `With up to ${fleet}, ${spike} misses the target for ${clock(seconds)}.`;
+  }
+  const order = plan.orders.find(({ replicas }) => replicas > first);
+  if (!order) return `${fleet} can answer ${words.target(slo)} all through ${spike}.`;
+  const lead = onset - order.time;
+  const when = lead < 1 && lead > -1 ? "as" : `${clock(Math.abs(lead))} ${lead > 0 ? "before" : "after"}`;
+  return `For ${spike}, grow from ${words.exact(first)} to ${fleet}, and ask for the first new one ${when} it begins.`;
+}
+
+function figures(plan) {
+  const met = plan.steps.filter((step) => step.meets_slo).length;
+  return [
+    { label: "Replicas at the peak", value: words.exact(Math.max(...fleets(plan))), note: `${words.exact(fleets(plan)[0])} before the spike` },
+    {
+      label: "Replica-hours",
+      value: words.number(plan.replica_hours),
+      note: `A fixed fleet of ${words.exact(plan.peak_replicas)} uses ${words.number(plan.peak_replica_hours)}`,
+    },
+    {
+      label: "Steps on target",
+      value: `${met} of ${plan.steps.length}`,
+      note: plan.meets_slo ? "The target holds" : "The target is missed",
+      good: plan.meets_slo,
+    },
+  ];
+}
+
+function plots(plan, schedule, askedAt, slo) {
+  const horizon = plan.steps.at(-1).end;
+  const axis = (times) => ({ values: [...times, horizon], show: clock, steps: ROUND_TIMES });
+  const starts = plan.steps.map((step) => step.start);
+  const changes = [...new Set([...starts, ...plan.orders.map((order) => order.time)])];
+  const fleet = axis(changes.sort((a, b) => a - b));
+  const serving = (time) => plan.steps.findLast((step) => step.start <= time).replicas;
+  const { values, errors } = parts.plotted(plan.steps.map(predicted));
+  const traffic = [...schedule.values, schedule.values.at(-1)];
+  return [
+    {
+      title: "Traffic, in requests a second",
+      height: 125,
+      x: axis(schedule.times),
+      y: { show: words.rate, tick: words.compact },
+      series: [{ label: "Traffic", values: traffic, colour: "grey", filled: true }],
+    },
+    {
+      title: "Replicas",
+      height: 170,
+      x: fleet,
+      y: { show: words.exact, whole: true },
+      series: [
+        { label: "Serving", values: fleet.values.map(serving), colour: "teal", filled: true },
+        { label: "Asked for", values: fleet.values.map(askedAt), colour: "amber", dashed: true },
+      ].map((each) => ({ ...each, kind: "steps" })),
+    },
+    {
+      title: `Response time for ${words.exact(slo.percentile)}% of requests`,
+      height: 170,
+      x: axis(starts),
+      y: parts.TIME_AXIS,
+      series: [
+        {
+          label: words.within(slo.percentile),
+          values: [...values, values.at(-1)],
+          errors,
+          colour: "blue",
+          kind: "steps",
+        },
+      ],
+      marks: [{ ...parts.targetLine(slo), label: "Target" }],
+    },
+  ];
+}

@@ -1,0 +1,57 @@
+// Numbers, units and the API's names, as people read them.
+
+const DIGITS = 3;
+const RAREST = 1e-9;
+
+const rounded = (options) => new Intl.NumberFormat("en", options).format;
+export const number = rounded({ maximumSignificantDigits: DIGITS });
+/** For a limit, which rounding must never raise. */
+export const numberDown = rounded({ maximumSignificantDigits: DIGITS, roundingMode: "floor" });
+/** For what the user typed, and for counts. */
+export const exact = rounded({ maximumSignificantDigits: 10 });
+export const compact = rounded({ notation: "compact", maximumSignificantDigits: DIGITS });
+export const percent = rounded({ style: "percent", maximumSignificantDigits: 2 });
+const roughly = rounded({ maximumSignificantDigits: 2 });
+
+export const count = (amount, noun) => `${exact(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+
+/** Seconds in the unit that suits them. The API gives null for an infinite time. */
+export function duration(seconds, show = number) {
+  if (seconds === null) return "endless";
+  if (seconds === 0) return "0";
+  if (seconds < 0.9995) return `${show(seconds * 1000)} ms`;
+  if (seconds < 120) return `${show(seconds)} s`;
+  return seconds < 7200 ? `${show(seconds / 60)} min` : `${show(seconds / 3600)} h`;
+}
+
+/** " ± 3 ms", where the error is large enough to change the digits shown. */
+export const margin = ({ value, error }, show = (amount) => duration(amount, roughly)) =>
+  error > value / 10 ** DIGITS ? ` ± ${show(error)}` : "";
+
+export const estimate = (figure) => duration(figure.value) + margin(figure);
+
+export const rate = (amount) => `${number(amount)} requests/s`;
+
+/** A probability as "1 in 250", or as a percentage where that reads better. */
+export const chance = (probability) =>
+  probability > 0.1 ? percent(probability) : `1 in ${number(1 / probability)}`;
+
+/** The subject of a sentence about an exceedance, which claims no more than its error allows. */
+export function howMany({ probability, error }) {
+  const most = probability + error;
+  if (most < RAREST) return "Fewer than 1 in a billion";
+  return probability > error ? `About ${chance(probability)}` : `At most ${chance(most)}`;
+}
+
+export const within = (percentile) => `${exact(percentile)}% within`;
+
+export const target = (slo) =>
+  `${exact(slo.percentile)}% within ${duration(slo.threshold, exact)}`;
+
+/** How far to trust answers that came from these methods. */
+export function trust(methods) {
+  if (methods.includes("simulation")) {
+    return "Estimated by simulation: whiskers and ± show the 95% margin of error.";
+  }
+  return methods.some(Boolean) ? "Calculated from queueing theory, with no simulation." : "";
+}
