@@ -42,12 +42,25 @@ function download(name, text) {
 /** The columns that have a `label` and a `show(row)`, for people. */
 function tableBox({ columns, rows }) {
   const shown = columns.filter((column) => column.label);
-  const line = (tag, text) => element("tr", {}, shown.map((each) => element(tag, {}, text(each))));
+  const line = (tag, text) =>
+    element(
+      "tr",
+      {},
+      shown.map((each) => element(tag, {}, text(each))),
+    );
   const table = element(
     "table",
     {},
-    element("thead", {}, line("th", (column) => column.label)),
-    element("tbody", {}, rows.map((row) => line("td", (column) => column.show(row)))),
+    element(
+      "thead",
+      {},
+      line("th", (column) => column.label),
+    ),
+    element(
+      "tbody",
+      {},
+      rows.map((row) => line("td", (column) => column.show(row))),
+    ),
   );
   const properties = { className: "scroll", tabIndex: 0, role: "region", ariaLabel: "The data" };
   return element("div", properties, table);
@@ -88,5 +101,8 @@ export function showExports(view, table, requests) {
   const save = table && button("Download CSV", () => download(`sojourn-${view}.csv`, csv(table)));
   const actions = element("div", { className: "actions" }, toggles, save);
   reveal(opened);
-  byId("exports").replaceChildren(...(boxes.length ? [actions] : []), ...boxes.map(({ box }) => box));
+  byId("exports").replaceChildren(
+    ...(boxes.length ? [actions] : []),
+    ...boxes.map(({ box }) => box),
+  );
 }

@@ -12,7 +12,9 @@ export function writeLink(state) {
 /** A value as compressed JSON in base64url. */
 export async function pack(value) {
   const stream = new Blob([JSON.stringify(value)]).stream();
-  const packed = await new Response(stream.pipeThrough(new CompressionStream(PACKING))).arrayBuffer();
+  const packed = await new Response(
+    stream.pipeThrough(new CompressionStream(PACKING)),
+  ).arrayBuffer();
   const binary = Array.from(new Uint8Array(packed), (byte) => String.fromCharCode(byte)).join("");
   return btoa(binary).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }

@@ -38,6 +38,7 @@ const OPTIONS = {
 const form = byId("log-form");
 const status = new Status(byId("log-status"), "This log could not be read.");
 let file = null;
+let optionsAreFor = null;
 let unread = false;
 let onLog;
 
@@ -78,6 +79,7 @@ export async function restoreLog(packed) {
       throw new TypeError("It is not a calibration.");
     }
     fill(form, query);
+    optionsAreFor = name;
     offerOptions(true);
     return { name: printable(name), query, answer, packed };
   } catch {
@@ -125,6 +127,9 @@ function watchDrops() {
 
 function take(chosen) {
   if (!chosen) return;
+  // Options that suited one log, such as its unit, would misread another in silence.
+  if (printable(chosen.name) !== optionsAreFor) form.reset();
+  optionsAreFor = printable(chosen.name);
   file = chosen;
   offerOptions(true);
   byId("log-status").scrollIntoView({ block: "nearest" });

@@ -86,7 +86,8 @@ export function drawWhiskers(chart, { x, series }) {
         const [low, high] = span(chart, "y", value, errors?.[index]);
         if (low - high > 2 * WHISKER_CAP && next >= at) {
           line(context, across, low, across, high);
-          for (const y of [low, high]) line(context, across - WHISKER_CAP, y, across + WHISKER_CAP, y);
+          for (const y of [low, high])
+            line(context, across - WHISKER_CAP, y, across + WHISKER_CAP, y);
         }
         const [left, right] = span(chart, "x", at, xErrors?.[index]);
         if (right - left > 2 * WHISKER_CAP) line(context, left, up, right, up);

@@ -111,10 +111,15 @@ function logWarning(log) {
 
 /** One message for each code, since the points of a curve tend to repeat theirs. */
 function warnings(replies) {
-  const all = replies.flatMap((reply) => [...reply.warnings, ...(reply.points ?? []).flatMap(ofPoint)]);
+  const all = replies.flatMap((reply) => [
+    ...reply.warnings,
+    ...(reply.points ?? []).flatMap(ofPoint),
+  ]);
   const kept = all.filter(({ code }) => !SUMMARIES.includes(code));
   return [...new Set(kept.map(({ code }) => code))].map((code) => {
-    const [first, ...others] = new Set(kept.filter((each) => each.code === code).map((each) => each.message));
+    const [first, ...others] = new Set(
+      kept.filter((each) => each.code === code).map((each) => each.message),
+    );
     return others.length ? `${first} (And ${others.length} more of this kind.)` : first;
   });
 }

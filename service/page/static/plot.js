@@ -150,7 +150,7 @@ function tooltip({ x, y, series }) {
     if (before && series[0].kind === "steps") index -= 1;
     const lines = series
       .filter((each) => each.values[index] !== null)
-      .map((each) => legendEntry(each, `${each.label} ${y.show(each.values[index])}`));
+      .map((each) => legendEntry(each, `${each.label}: ${y.show(each.values[index])}`));
     tip.replaceChildren(element("strong", {}, x.show(x.values[index])), ...lines);
     chart.over.append(tip);
     const fits = left + TIP_GAP + tip.offsetWidth < chart.over.clientWidth;

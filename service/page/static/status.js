@@ -21,7 +21,12 @@ const TITLES = {
 const WORTH_RETRYING = ["unreachable", "unavailable", "busy", "cancelled", "internal_error"];
 
 export const problemNotice = (title, ...rest) =>
-  element("div", { className: "notice problem", role: "alert" }, element("strong", {}, title), rest);
+  element(
+    "div",
+    { className: "notice problem", role: "alert" },
+    element("strong", {}, title),
+    rest,
+  );
 
 export class Status {
   #box;

@@ -7,7 +7,10 @@ const list = byId("tabs");
 /** Make a tab for each of `views`, and call `onSelect` with the name of one that is chosen. */
 export function makeTabs(views, onSelect) {
   const tabs = Object.entries(views).map(([name, { label }]) => {
-    const tab = Object.assign(button(label, () => onSelect(name)), { id: `tab-${name}`, role: "tab" });
+    const tab = Object.assign(
+      button(label, () => onSelect(name)),
+      { id: `tab-${name}`, role: "tab" },
+    );
     tab.setAttribute("aria-controls", "panel");
     return tab;
   });

@@ -34,19 +34,19 @@ export const rate = (amount) => `${number(amount)} requests/s`;
 
 /** A probability as "1 in 250", or as a percentage where that reads better. */
 export const chance = (probability) =>
-  probability > 0.1 ? percent(probability) : `1 in ${number(1 / probability)}`;
+  probability > 0.15 ? percent(probability) : `1 in ${number(1 / probability)}`;
 
 /** The subject of a sentence about an exceedance, which claims no more than its error allows. */
 export function howMany({ probability, error }) {
   const most = probability + error;
   if (most < RAREST) return "Fewer than 1 in a billion";
-  return probability > error ? `About ${chance(probability)}` : `At most ${chance(most)}`;
+  const share = (amount) => chance(amount).replace("%", "% of");
+  return probability > error ? `About ${share(probability)}` : `At most ${share(most)}`;
 }
 
 export const within = (percentile) => `${exact(percentile)}% within`;
 
-export const target = (slo) =>
-  `${exact(slo.percentile)}% within ${duration(slo.threshold, exact)}`;
+export const target = (slo) => `${exact(slo.percentile)}% within ${duration(slo.threshold, exact)}`;
 
 /** How far to trust answers that came from these methods. */
 export function trust(methods) {

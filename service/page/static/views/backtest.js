@@ -23,7 +23,11 @@ export function run({ log }) {
     observed,
     predicted: answer.backtest && parts.at(answer.backtest, observed.percentile),
   }));
-  const series = (name, key, colour) => ({ label: name, colour, figures: rows.map((row) => row[key]) });
+  const series = (name, key, colour) => ({
+    label: name,
+    colour,
+    figures: rows.map((row) => row[key]),
+  });
   return {
     answer: sentence(answer, rows.at(-1)),
     figures: figures(answer),
@@ -56,7 +60,8 @@ export function run({ log }) {
 function sentence(answer, { percentile, observed, predicted }) {
   const shown = `The log shows ${words.within(percentile)} ${words.duration(observed.value)}`;
   if (!predicted) return `${shown}, but its servers were too overloaded to check a model against.`;
-  if (!answer.queue.arrival_rate) return `${shown}, but it has no traffic rate to check a model at.`;
+  if (!answer.queue.arrival_rate)
+    return `${shown}, but it has no traffic rate to check a model at.`;
   const prediction = `${shown}, and the model predicts ${words.duration(predicted.value)}`;
   const poor = answer.warnings.some(({ code }) => code === "backtest_mismatch");
   return poor ? `${prediction}: it fits this log poorly.` : `${prediction}.`;
@@ -70,7 +75,9 @@ function figures({ rows, format, queue, service_mean: mean, utilization }) {
     {
       label: "Rows used",
       value: words.exact(rows.used),
-      note: skipped.length ? `Read as ${format}. Skipped: ${skipped.join(", ")}` : `Read as ${format}`,
+      note: skipped.length
+        ? `Read as ${format}. Skipped: ${skipped.join(", ")}`
+        : `Read as ${format}`,
     },
     {
       label: "Traffic in the log",

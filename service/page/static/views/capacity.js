@@ -70,7 +70,9 @@ function figures(queue, safe, needed) {
   return [
     {
       label: "Highest safe traffic",
-      value: safe.at ? `${words.numberDown(safe.value)}${words.margin(safe, words.number)}/s` : "None",
+      value: safe.at
+        ? `${words.numberDown(safe.value)}${words.margin(safe, words.number)}/s`
+        : "None",
       note: safe.at && `Cores are then ${words.percent(safe.at.utilization)} busy`,
     },
     {

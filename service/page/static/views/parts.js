@@ -16,7 +16,7 @@ export function percentileSeries(slo) {
     { percentile: slo.percentile, colour: "blue", bold: true },
   ]
     .sort((one, other) => one.percentile - other.percentile)
-    .map((each) => ({ ...each, label: within(each.percentile) }));
+    .map((each) => ({ ...each, label: `${each.percentile}% of requests` }));
 }
 
 /** The {value, error} of a percentile in a ResponseTime. */
@@ -55,8 +55,8 @@ export const timeColumns = (name, label, figure) => [
 ];
 
 export const percentileColumns = (series, responseTime) =>
-  series.flatMap(({ percentile, label }) =>
-    timeColumns(`p${percentile}`, label, (row) => at(responseTime(row), percentile)),
+  series.flatMap(({ percentile }) =>
+    timeColumns(`p${percentile}`, within(percentile), (row) => at(responseTime(row), percentile)),
   );
 
 /** A plot's `x` and `series` for clusters of bars. Each series has one of `figures` a group. */

@@ -59,7 +59,12 @@ export async function run({ queue, slo, ask }) {
     table: {
       rows: points,
       columns: [
-        parts.column("discipline", "Order of service", (row) => row.value, (key) => NAMES[key][0]),
+        parts.column(
+          "discipline",
+          "Order of service",
+          (row) => row.value,
+          (key) => NAMES[key][0],
+        ),
         ...parts.percentileColumns(series, (row) => row.answer.response_time),
       ],
     },
@@ -76,10 +81,12 @@ function sentence(points, own, timeOf, slo) {
   const seconds = (point) => timeOf(point).value ?? Infinity;
   const best = points.reduce((one, other) => (seconds(other) < seconds(one) ? other : one));
   const doubt = timeOf(best).error + timeOf(own).error + NOTABLE * seconds(best);
-  const result = (point) => `${words.within(slo.percentile)} ${words.duration(timeOf(point).value)}`;
+  const result = (point) =>
+    `${words.within(slo.percentile)} ${words.duration(timeOf(point).value)}`;
   if (seconds(own) - seconds(best) <= doubt) {
     return `No order of service clearly beats yours, which answers ${result(own)}.`;
   }
-  const yours = words.duration(timeOf(own).value);
-  return `Serving “${nameOf(best).toLowerCase()}” would answer ${result(best)}, against ${yours} for your “${nameOf(own).toLowerCase()}”.`;
+  const [better, yours] = [best, own].map((point) => `“${nameOf(point).toLowerCase()}”`);
+  const now = words.duration(timeOf(own).value);
+  return `Serving ${better} would answer ${result(best)}, against ${now} for your ${yours}.`;
 }

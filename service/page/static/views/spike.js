@@ -5,13 +5,13 @@ import * as parts from "./parts.js";
 
 export const label = "Spike";
 
-const MOST_STEPS = 24;
+const MOST_STEPS = 26;
 // Seconds that read well as a step or as a tick.
 const ROUND_TIMES = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 28800];
 // The calm on each side, as a share of the spike's length.
 const CALM = 0.2;
 // Requests for each moment that the plan checks, if it has to be simulated.
-const SAMPLE_SIZE = 20_000;
+const SAMPLE_SIZE = 10_000;
 
 export async function run({ queue, slo, spike, ask }) {
   const { schedule, step, horizon, onset } = timeline(queue.arrival_rate, spike);
@@ -31,7 +31,7 @@ export async function run({ queue, slo, spike, ask }) {
     plots: plots(plan, schedule, askedAt, slo),
     caption:
       "The plan knows that the spike is coming, and asks for replicas early enough for them to " +
-      "start. Each step shows its worst moment.",
+      "start. It chooses their number itself. Each step shows its worst moment.",
     replies: [plan],
     table: {
       rows: plan.steps,
@@ -42,7 +42,12 @@ export async function run({ queue, slo, spike, ask }) {
         parts.column("replicas", "Serving", (row) => row.replicas),
         parts.column("replicas_asked_for", "Asked for", (row) => askedAt(row.start)),
         ...parts.timeColumns(`p${slo.percentile}`, words.within(slo.percentile), predicted),
-        parts.column("meets_target", "Target", (row) => row.meets_slo, (met) => (met ? "met" : "missed")),
+        parts.column(
+          "meets_target",
+          "Target",
+          (row) => row.meets_slo,
+          (met) => (met ? "met" : "missed"),
+        ),
       ],
     },
   };
@@ -51,7 +56,9 @@ export async function run({ queue, slo, spike, ask }) {
 const predicted = (step) => ({ value: step.predicted, error: step.error });
 
 function clock(seconds) {
-  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(
+    Math.floor,
+  );
   const named = [hours && `${hours} h`, minutes && `${minutes} min`, rest && `${rest} s`];
   return named.filter(Boolean).join(" ") || "0";
 }
@@ -83,14 +90,22 @@ function sentence(plan, peak, onset, slo) {
   const order = plan.orders.find(({ replicas }) => replicas > first);
   if (!order) return `${fleet} can answer ${words.target(slo)} all through ${spike}.`;
   const lead = onset - order.time;
-  const when = lead < 1 && lead > -1 ? "as" : `${clock(Math.abs(lead))} ${lead > 0 ? "before" : "after"}`;
-  return `For ${spike}, grow from ${words.exact(first)} to ${fleet}, and ask for the first new one ${when} it begins.`;
+  const when =
+    lead < 1 && lead > -1 ? "as" : `${clock(Math.abs(lead))} ${lead > 0 ? "before" : "after"}`;
+  return (
+    `For ${spike}, grow from ${words.exact(first)} to ${fleet}, ` +
+    `and start asking for them ${when} it begins.`
+  );
 }
 
 function figures(plan) {
   const met = plan.steps.filter((step) => step.meets_slo).length;
   return [
-    { label: "Replicas at the peak", value: words.exact(Math.max(...fleets(plan))), note: `${words.exact(fleets(plan)[0])} before the spike` },
+    {
+      label: "Replicas at the peak",
+      value: words.exact(Math.max(...fleets(plan))),
+      note: `${words.exact(fleets(plan)[0])} before the spike`,
+    },
     {
       label: "Replica-hours",
       value: words.number(plan.replica_hours),
@@ -139,7 +154,7 @@ function plots(plan, schedule, askedAt, slo) {
       y: parts.TIME_AXIS,
       series: [
         {
-          label: words.within(slo.percentile),
+          label: "Response time",
           values: [...values, values.at(-1)],
           errors,
           colour: "blue",

@@ -28,20 +28,34 @@ export async function run({ queue, slo, ask }) {
   const limit = words.duration(slo.threshold, words.exact);
   const verdict = judged(late, allowed);
   return {
-    answer: `${words.howMany(late)} requests take longer than ${limit}, ${verdict} the ${words.chance(allowed)} that your target allows.`,
+    answer:
+      `${words.howMany(late)} requests take longer than ${limit}, which is ${verdict} ` +
+      `the ${words.chance(allowed)} that your target allows.`,
     figures: HIGHLIGHTS.map(([name, percentile]) => ({
       label: name,
       value: words.estimate(parts.at(times, percentile)),
       note: percentile === 50 ? "Half are faster" : "Take this long or longer",
     })),
-    plots: [plot(times.percentiles.filter(({ value }) => value > 0), slo)],
-    caption: "Both scales are logarithmic. The target is met if the curve passes below the crossing of the red lines.",
+    plots: [
+      plot(
+        times.percentiles.filter(({ value }) => value > 0),
+        slo,
+      ),
+    ],
+    caption:
+      "Both scales are logarithmic. The target is met if the curve passes below the point " +
+      "where the red lines cross.",
     replies: [reply],
     table: {
       rows: times.percentiles,
       columns: [
         parts.column("percentile", "Percentile", (row) => row.percentile),
-        parts.column("share_slower", "Slower requests", (row) => beyond(row.percentile), words.chance),
+        parts.column(
+          "share_slower",
+          "Slower requests",
+          (row) => beyond(row.percentile),
+          words.chance,
+        ),
         ...parts.timeColumns("response", "Response time", (row) => row),
       ],
     },
@@ -50,7 +64,7 @@ export async function run({ queue, slo, ask }) {
 
 function judged({ probability, error }, allowed) {
   if (Math.abs(probability - allowed) <= error) return "too close to tell from";
-  return probability < allowed ? "within" : "more than";
+  return probability < allowed ? "fewer than" : "more than";
 }
 
 function plot(points, slo) {
@@ -59,7 +73,7 @@ function plot(points, slo) {
   const allowed = beyond(slo.percentile);
   const shown = [...times, slo.threshold];
   return {
-    title: "Share of requests that take longer",
+    title: "How many requests take longer than a given time",
     x: {
       ...parts.TIME_AXIS,
       values: times,
@@ -73,7 +87,7 @@ function plot(points, slo) {
       show: words.chance,
       tick: (share) => (share === 1 ? "all" : `1 in ${words.compact(1 / share)}`),
     },
-    series: [{ label: "Slower:", values: shares, xErrors: errors, colour: "blue", bold: true }],
+    series: [{ label: "Slower", values: shares, xErrors: errors, colour: "blue", bold: true }],
     marks: [
       { y: allowed, label: `Allowed: ${words.chance(allowed)}`, colour: "red" },
       { x: slo.threshold, label: `Target: ${words.duration(slo.threshold)}`, colour: "red" },
