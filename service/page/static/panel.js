@@ -1,7 +1,7 @@
 // The panel under the tabs. It runs a view, which asks its questions and describes what to show:
 //
 //   answer       one sentence
-//   figures      [{label, value, note?, good?}]
+//   figures      [{label, value, margin?, note?, good?}]
 //   plots        as plot.js takes them
 //   caption      how to read them
 //   replies      what the API answered, for its methods and warnings
@@ -16,8 +16,9 @@ import { addPlot, removePlots } from "./plot.js";
 import { problemNotice, Status } from "./status.js";
 import { rate, trust } from "./words.js";
 
-// These only count the warnings and problems of a sweep's points, which are shown themselves.
-const SUMMARIES = ["points_refused", "points_warned"];
+// Two only count the warnings and problems of a sweep's points, which are shown themselves.
+// The third is about moments, which no view shows.
+const UNSHOWN = ["points_refused", "points_warned", "infinite_moment"];
 
 const panel = byId("panel");
 const status = new Status(byId("status"), "This question has no answer.");
@@ -90,13 +91,13 @@ function show({ answer, figures = [], plots = [], caption, replies = [], action 
   if (action) details.append(element("p", {}, button(action.label, action.onClick, "primary")));
 }
 
-function figure({ label, value, note, good }) {
+function figure({ label, value, margin, note, good }) {
   const tone = good === undefined ? "" : good ? "good" : "bad";
   return element(
     "div",
     {},
     element("dt", {}, label),
-    element("dd", { className: "value" }, value),
+    element("dd", { className: "value" }, value, margin && [" ", element("small", {}, margin)]),
     note && element("dd", { className: tone }, note),
   );
 }
@@ -106,7 +107,7 @@ const warning = (message) =>
 
 function logWarning(log) {
   const doubted = log?.answer.warnings.length > 0;
-  return doubted ? ["This rests on a log that has warnings of its own. See “Log check”."] : [];
+  return doubted ? ["This rests on a log that has warnings of its own. See the Log tab."] : [];
 }
 
 /** One message for each code, since the points of a curve tend to repeat theirs. */
@@ -115,7 +116,7 @@ function warnings(replies) {
     ...reply.warnings,
     ...(reply.points ?? []).flatMap(ofPoint),
   ]);
-  const kept = all.filter(({ code }) => !SUMMARIES.includes(code));
+  const kept = all.filter(({ code }) => !UNSHOWN.includes(code));
   return [...new Set(kept.map(({ code }) => code))].map((code) => {
     const [first, ...others] = new Set(
       kept.filter((each) => each.code === code).map((each) => each.message),

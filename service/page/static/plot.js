@@ -1,7 +1,7 @@
 // Plots, drawn by uPlot from a plain description:
 //
 //   title, height?
-//   x: {values, show, label?, tick?, log?, range?, groups?}   `groups` names the clusters of bars
+//   x: {values, show, label?, tick?, log?, range?, steps?, groups?}   `groups` names the clusters of bars
 //   y: {show, tick?, log?, range?, whole?}
 //   series: [{label, values, colour, kind?, errors?, xErrors?, bold?, dashed?, filled?}]
 //   marks?: [{x or y, label, colour, shaded?}]                 lines across the plot
@@ -113,7 +113,7 @@ function logSplits(_, __, low, high) {
 const xAxis = (x) => ({
   ...axis(x),
   size: 28,
-  space: 70,
+  space: 56,
   ...(x.label && { label: x.label, labelFont: FONT, labelSize: 20 }),
 });
 

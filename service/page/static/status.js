@@ -3,12 +3,13 @@
 import { Problem } from "./api.js";
 import { button, element } from "./dom.js";
 import { askForKey } from "./key.js";
+import { duration, percent } from "./words.js";
 
 // Quicker work shows no progress bar, which would only flicker.
 const QUIET_MS = 400;
 
 const TITLES = {
-  unstable_queue: "More work arrives than these servers can do. Add replicas or lower the traffic.",
+  unstable_queue: "More work arrives than these servers can do.",
   infeasible_slo: "No number of replicas can meet this target.",
   unauthorized: "This service needs a valid API key.",
   unreachable: "The service cannot be reached.",
@@ -73,8 +74,21 @@ export class Status {
       return problemNotice(TITLES.unauthorized, "Enter one at the top of the page.");
     }
     const again = WORTH_RETRYING.includes(error.code) && button("Try again", retry);
-    return problemNotice(TITLES[error.code] ?? this.#title, error.message, again);
+    return problemNotice(TITLES[error.code] ?? this.#title, detail(error), again);
   }
+}
+
+/** The API's detail, but for two common problems whose advice names fields that the page lacks. */
+function detail({ code, facts, message }) {
+  if (code === "unstable_queue" && facts.load) {
+    const asked = `This traffic asks for ${percent(facts.load)} of their time`;
+    return `${asked}, so waits grow without end. The Capacity tab says how many replicas it needs.`;
+  }
+  if (code === "infeasible_slo" && facts.best_possible) {
+    const best = duration(facts.best_possible);
+    return `The best possible is ${best}. Allow more time, or make requests need less work.`;
+  }
+  return message;
 }
 
 function progressBar(onCancel) {

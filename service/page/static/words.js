@@ -10,8 +10,12 @@ export const numberDown = rounded({ maximumSignificantDigits: DIGITS, roundingMo
 /** For what the user typed, and for counts. */
 export const exact = rounded({ maximumSignificantDigits: 10 });
 export const compact = rounded({ notation: "compact", maximumSignificantDigits: DIGITS });
-export const percent = rounded({ style: "percent", maximumSignificantDigits: 2 });
-const roughly = rounded({ maximumSignificantDigits: 2 });
+const wholePercent = rounded({ style: "percent" });
+const finePercent = rounded({ style: "percent", maximumSignificantDigits: DIGITS });
+/** In whole percent, unless that would round to none or to all. */
+export const percent = (share) =>
+  (share < 0.01 || Math.abs(share - 1) < 0.01 ? finePercent : wholePercent)(share);
+export const roughly = rounded({ maximumSignificantDigits: 2 });
 
 export const count = (amount, noun) => `${exact(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 
@@ -24,11 +28,14 @@ export function duration(seconds, show = number) {
   return seconds < 7200 ? `${show(seconds / 60)} min` : `${show(seconds / 3600)} h`;
 }
 
-/** " ± 3 ms", where the error is large enough to change the digits shown. */
+/** "± 3 ms", where the error is large enough to change the digits shown, or else "". */
 export const margin = ({ value, error }, show = (amount) => duration(amount, roughly)) =>
-  error > value / 10 ** DIGITS ? ` ± ${show(error)}` : "";
+  error > value / 10 ** DIGITS ? `± ${show(error)}` : "";
 
-export const estimate = (figure) => duration(figure.value) + margin(figure);
+/** A time and its error, as the `value` and `margin` of a headline figure. */
+export const timeFigure = (time) => ({ value: duration(time.value), margin: margin(time) });
+
+export const estimate = (time) => `${duration(time.value)} ${margin(time)}`.trim();
 
 export const rate = (amount) => `${number(amount)} requests/s`;
 

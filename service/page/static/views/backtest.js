@@ -4,7 +4,7 @@ import { chooseLog } from "../log.js";
 import * as words from "../words.js";
 import * as parts from "./parts.js";
 
-export const label = "Log check";
+export const label = "Log";
 
 const INVITATION = {
   answer: "Drop a log on this page to see how well the model predicts your own servers.",

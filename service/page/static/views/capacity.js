@@ -9,6 +9,8 @@ export const label = "Capacity";
 const LOADS = [0, 0.15, 0.3, 0.4, 0.5, 0.575, 0.65, 0.7, 0.75, 0.8, 0.84, 0.88, 0.91, 0.95];
 // The curves go up without bound, so the plot stops at this multiple of the target.
 const CEILING = 2.2;
+const RIGHT_MARGIN = 1.02;
+const NEARLY_FULL = 0.9;
 
 export async function run({ queue, slo, ask }) {
   const series = parts.percentileSeries(slo);
@@ -17,7 +19,8 @@ export async function run({ queue, slo, ask }) {
   // Fields that do not matter are left out, so that a change to one finds the answer cached.
   const anyRate = { ...queue, arrival_rate: undefined };
   const anyFleet = { ...queue, replicas: undefined };
-  const solve = (body) => ask("capacity", { slo, ...body }).catch(infeasible);
+  const solve = (body) =>
+    ask("capacity", { slo, ...body, sample_size: parts.SAMPLE_SIZE }).catch(infeasible);
   const [sweep, safe, needed] = await Promise.all([
     ask("sweeps", {
       queue: anyRate,
@@ -70,10 +73,9 @@ function figures(queue, safe, needed) {
   return [
     {
       label: "Highest safe traffic",
-      value: safe.at
-        ? `${words.numberDown(safe.value)}${words.margin(safe, words.number)}/s`
-        : "None",
-      note: safe.at && `Cores are then ${words.percent(safe.at.utilization)} busy`,
+      value: safe.at ? `${words.numberDown(safe.value)}/s` : "None",
+      margin: words.margin(safe, words.roughly),
+      note: safe.at && busy(safe.at.utilization),
     },
     {
       label: "Your traffic",
@@ -90,6 +92,11 @@ function figures(queue, safe, needed) {
   ];
 }
 
+function busy(utilization) {
+  const note = `Cores are then ${words.percent(utilization)} busy`;
+  return utilization > NEARLY_FULL ? `${note}, which leaves no room for surprises` : note;
+}
+
 function plot(points, series, queue, slo, safe) {
   const rates = points.map((point) => point.arrival_rate);
   const curve = (percentile) =>
@@ -98,7 +105,13 @@ function plot(points, series, queue, slo, safe) {
   const limit = { x: safe.value, colour: "green", shaded: true };
   return {
     title: "Response time as traffic grows",
-    x: { values: rates, label: "Requests a second", show: words.rate, tick: words.compact },
+    x: {
+      values: rates,
+      range: [0, RIGHT_MARGIN * rates.at(-1)],
+      label: "Requests a second",
+      show: words.rate,
+      tick: words.compact,
+    },
     y: { ...parts.TIME_AXIS, range: [0, CEILING * Math.max(slo.threshold, safe.best ?? 0)] },
     series: series.map((each) => ({ ...each, ...curve(each.percentile) })),
     marks: [

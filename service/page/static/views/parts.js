@@ -1,11 +1,15 @@
 // What the views share.
 
-import { duration, estimate, target, within } from "../words.js";
+import { compact, duration, estimate, target, within } from "../words.js";
 
 /** Requests for each point of a curve, if it has to be simulated. */
 export const SAMPLE_SIZE = 1_000_000;
 
-export const TIME_AXIS = { show: (seconds) => duration(seconds) };
+export const TIME_AXIS = {
+  show: (seconds) => duration(seconds),
+  // Round numbers of seconds are not round in minutes.
+  tick: (seconds) => (seconds < 1 ? duration(seconds) : `${compact(seconds)} s`),
+};
 
 /** The median, the target's percentile and one between or beyond, each with its look. */
 export function percentileSeries(slo) {

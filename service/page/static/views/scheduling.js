@@ -37,7 +37,7 @@ export async function run({ queue, slo, ask }) {
     answer: sentence(points, own, timeOf, slo),
     figures: points.map((point) => ({
       label: nameOf(point) + (point === own ? " (yours)" : ""),
-      value: words.estimate(timeOf(point)),
+      ...words.timeFigure(timeOf(point)),
       ...verdict(timeOf(point), slo),
     })),
     plots: [

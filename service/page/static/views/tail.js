@@ -3,7 +3,7 @@
 import * as words from "../words.js";
 import * as parts from "./parts.js";
 
-export const label = "Slow requests";
+export const label = "Slowest";
 
 const PERCENTILES = [
   1, 10, 25, 40, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5, 99.7, 99.9, 99.95, 99.97, 99.99,
@@ -28,12 +28,10 @@ export async function run({ queue, slo, ask }) {
   const limit = words.duration(slo.threshold, words.exact);
   const verdict = judged(late, allowed);
   return {
-    answer:
-      `${words.howMany(late)} requests take longer than ${limit}, which is ${verdict} ` +
-      `the ${words.chance(allowed)} that your target allows.`,
+    answer: `${words.howMany(late)} requests take longer than ${limit}, ${verdict}.`,
     figures: HIGHLIGHTS.map(([name, percentile]) => ({
       label: name,
-      value: words.estimate(parts.at(times, percentile)),
+      ...words.timeFigure(parts.at(times, percentile)),
       note: percentile === 50 ? "Half are faster" : "Take this long or longer",
     })),
     plots: [
@@ -63,8 +61,8 @@ export async function run({ queue, slo, ask }) {
 }
 
 function judged({ probability, error }, allowed) {
-  if (Math.abs(probability - allowed) <= error) return "too close to tell from";
-  return probability < allowed ? "fewer than" : "more than";
+  if (Math.abs(probability - allowed) <= error) return "too close to the target to call";
+  return `so the target is ${probability < allowed ? "met" : "missed"}`;
 }
 
 function plot(points, slo) {
