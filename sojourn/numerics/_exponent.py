@@ -5,7 +5,6 @@ Dropping the jobs that reach the limit adds dropped·(1 − e^{−q·limit}), wh
 arrival rate.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from sojourn._arrays import Complexes, Floats
+from sojourn._arrays import Complexes, Floats, Ints
 from sojourn._compiled import inlined, vectorised
+from sojourn.numerics._exponential import exponentiate
 from sojourn.numerics._piecewise import PiecewiseTail
-from sojourn.numerics._transform_tree import Tree, cut_at, transform_at
+from sojourn.numerics._transform_tree import Tree, cut_at, transform_into
 
 # Newton's error is the square of its last step, so this leaves about 1e-14.
 _LAST_STEP = 1e-7
@@ -90,64 +90,93 @@ class Exponent:
 
 
 @inlined
-def _reciprocal(z: complex) -> complex:
-    """1/z, but not finite at 0, where numba's complex division raises."""
-    return z.conjugate() * (1 / (z.real**2 + z.imag**2))
+def _square(z: complex) -> float:
+    return z.real**2 + z.imag**2
 
 
 @inlined
+def _reciprocal(z: complex) -> complex:
+    """1/z, but not finite at 0, where numba's complex division raises."""
+    return z.conjugate() * (1 / _square(z))
+
+
+@vectorised
+def _images(
+    cut_tree: tuple[Floats, Floats, float], queue: tuple[float, float, float], q: Complexes
+) -> tuple[Complexes, Complexes]:
+    """q − κ(q) and κ′(q)."""
+    rate, limit, dropped = queue
+    images, slopes, count = np.empty_like(q), np.empty_like(q), len(q)
+    transform_into(*cut_tree, q, images, slopes)
+    for i in range(count):
+        images[i], slopes[i] = rate * q[i] * images[i], 1 - rate * (images[i] + q[i] * slopes[i])
+    if dropped:
+        parts = np.empty((4, count))
+        for i in range(count):
+            parts[0, i], parts[1, i] = -limit * q[i].real, -limit * q[i].imag
+        exponentiate(parts[0], parts[1], parts[2], parts[3])
+        for i in range(count):
+            z, kept = -limit * q[i], complex(parts[2, i], parts[3, i])
+            lost = kept - 1
+            if _square(z) < 0.01:
+                lost = 0j
+                for k in range(10, 0, -1):
+                    lost = z * (1 + lost) * (1 / k)
+            images[i] += dropped * lost
+            slopes[i] += dropped * limit * kept
+    return images, slopes
+
+
+@vectorised
 def _newton(
-    spans: Floats,
-    remnant: Floats,
-    cut: float,
+    cut_tree: tuple[Floats, Floats, float],
     queue: tuple[float, float, float],
-    s: complex,
-    lag: complex,
+    s: Complexes,
+    lag: Complexes,
+    unsolved: Ints,
     floor: float,
-) -> tuple[complex, complex]:
-    """Φ(s) − s from the guess `lag`, and κ′ near the root.
+) -> None:
+    """Turn the guesses `lag[unsolved]` into Φ(s) − s, or into NaN. They step side by side.
 
     A Newton step that crosses the floor or does not help gives way to the fixed-point step
     q ← s + λ(1 − β(q)), which contracts right of the floor.
     """
-    rate, limit, dropped = queue
-    best, fallback = math.inf, lag
-    last_lag, last_slope = complex(math.inf), 0j
+    count, q = len(unsolved), np.empty_like(s)
+    best, fallback = np.full(len(s), math.inf), np.full(len(s), complex(math.nan))
+    last_lag, last_slope = np.full(len(s), complex(math.inf)), np.zeros_like(s)
     for _ in range(_MOST_STEPS):
-        q = s + lag
-        if q.real <= floor:
-            q = complex(floor + 1e-9 * abs(q), q.imag)
-            lag = q - s
-        h, h_slope = transform_at(spans, remnant, cut, q)
-        image, slope = rate * q * h, 1 - rate * (h + q * h_slope)
-        if dropped:
-            half = cmath.exp(-q * limit / 2)
-            # 1 − e^{−z} = 2·e^{−z/2}·sinh(z/2) keeps its digits at small z.
-            small = (q.real**2 + q.imag**2) * limit**2 < 0.01
-            image -= dropped * (2 * half * cmath.sinh(q * limit / 2) if small else 1 - half * half)
-            slope += dropped * limit * half * half
-        miss = lag - image
-        reciprocal = _reciprocal(slope)
-        step = miss * reciprocal
-        scale = 1 / (q.real**2 + q.imag**2)
-        share, moved = (step.real**2 + step.imag**2) * scale, lag - last_lag
-        distance = moved.real**2 + moved.imag**2
-        size = miss.real**2 + miss.imag**2
-        if share <= _LAST_STEP**2 or size * scale <= _ROUNDING**2:
-            return lag - step, slope
-        # Two slopes give the curvature, with which the error is step² times the move before it.
-        if 0 < distance * scale < 1e-4 and share**2 * distance * scale <= _LAST_STEP**4 / 100:
-            bend = (slope - last_slope) * moved.conjugate() * (0.5 / distance)
-            return lag - step * (1 + bend * step * reciprocal), slope
-        last_lag, last_slope = lag, slope
-        if size < best:
-            best, fallback = size, image
-            lag = lag - step if (q - step).real > floor else image
-        elif (s + fallback).real <= floor:
-            break
-        else:
-            best, lag = math.inf, fallback
-    return complex(math.nan, math.nan), 1 + 0j
+        for i, k in enumerate(unsolved[:count]):
+            q[i] = s[k] + lag[k]
+            if q[i].real <= floor:
+                q[i] = complex(floor + 1e-9 * math.sqrt(_square(q[i])), q[i].imag)
+                lag[k] = q[i] - s[k]
+        images, slopes = _images(cut_tree, queue, q[:count])
+        count = 0
+        for i, k in enumerate(unsolved[: len(images)]):
+            miss, moved, scale = lag[k] - images[i], lag[k] - last_lag[k], 1 / _square(q[i])
+            step = miss * _reciprocal(slopes[i])
+            share, distance = _square(step) * scale, _square(moved) * scale
+            last_lag[k], bend = lag[k], (slopes[i] - last_slope[k]) * _reciprocal(2 * moved)
+            last_slope[k] = slopes[i]
+            if share <= _LAST_STEP**2 or _square(miss) * scale <= _ROUNDING**2:
+                lag[k] -= step
+            elif 0 < distance < 1e-4 and share**2 * distance <= _LAST_STEP**4 / 100:
+                # Two slopes give the curvature, which leaves step² times the move before it.
+                lag[k] -= step * (1 + bend * step * _reciprocal(slopes[i]))
+            elif not _square(miss) < best[k] and not (s[k] + fallback[k]).real > floor:
+                lag[k] = complex(math.nan, math.nan)
+            else:
+                if _square(miss) < best[k]:
+                    best[k], fallback[k] = _square(miss), images[i]
+                    lag[k] = lag[k] - step if (q[i] - step).real > floor else images[i]
+                else:
+                    best[k], lag[k] = math.inf, fallback[k]
+                unsolved[count] = k
+                count += 1
+        if not count:
+            return
+    for k in unsolved[:count]:
+        lag[k] = complex(math.nan, math.nan)
 
 
 @vectorised
@@ -165,28 +194,23 @@ def lags(
     Once ∫ Re Φ over the limits passes `damped`, the caller's e^{−∫Φ} is 0 and the root is copied.
     """
     found = np.empty((len(limits), len(s)), np.complex128)
-    slopes = np.ones(len(s), np.complex128)
-    decay = np.zeros(len(s))
-    remnant = np.zeros((1, tree.spans.shape[1]))
+    decay, unsolved = np.zeros(len(s)), np.empty(len(s), np.int64)
+    remnant = np.zeros(tree.spans.shape[1])
     for row in range(len(limits)):
-        cut = cut_at(tree, limits[row], remnant[0])
-        queue = (rate, limits[row], dropped[row])
+        count, gap = 0, limits[row] - limits[row - 1] if row else 0.0
+        trend = min(gap / (limits[row - 1] - limits[row - 2]), 3.0) if row > 1 else 0.0
         for k in range(len(s)):
-            if row:
-                decay[k] += (s[k] + found[row - 1, k]).real * (limits[row] - limits[row - 1])
+            guess = found[row, k] = found[row - 1, k] if row else complex(math.nan)
+            decay[k] += (s[k] + guess).real * gap if row else 0.0
             if decay[k] > damped:
-                found[row, k] = found[row - 1, k]
                 continue
-            if row and k:
-                guess = found[row - 1, k] + found[row, k - 1] - found[row - 1, k - 1]
-            elif k:
-                guess = found[row, k - 1] + (s[k] - s[k - 1]) * (_reciprocal(slopes[k - 1]) - 1)
-            else:
-                guess = found[row - 1, k] if row else 0j
-            if not abs(guess.real) + abs(guess.imag) < math.inf:
-                guess = 0j
-            if not (row or k) or (s[k] + guess).real <= floor:
+            if trend:
+                guess += trend * (guess - found[row - 2, k])
+            if not (s[k] + guess).real > floor:
                 # From the right of the root, where κ′ is far from 0 at any load.
-                guess = complex(max(rate - dropped[row], floor - s[k].real), 0)
-            found[row, k], slopes[k] = _newton(tree.spans, remnant, cut, queue, s[k], guess, floor)
+                guess = complex(max(rate - dropped[row], floor - s[k].real))
+            found[row, k], unsolved[count] = guess, k
+            count += 1
+        cut_tree = (tree.spans, remnant, cut_at(tree, limits[row], remnant))
+        _newton(cut_tree, (rate, limits[row], dropped[row]), s, found[row], unsolved[:count], floor)
     return found

@@ -1,7 +1,5 @@
 """Complex exponentials in bulk, several times faster than the C library's, which is not SIMD."""
 
-import cmath
-
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
@@ -10,29 +8,28 @@ from sojourn._compiled import vectorised
 DAMPED = 45.0
 """A factor below e^−45 is lost in rounding, even after a series in time has amplified it."""
 
+_LN2 = float(np.log(2))
+# Products of a few factors this small stay clear of subnormal numbers, which are very slow.
+_LEAST = -200.0
+
 
 @vectorised
 def exponentiate(real: Floats, imag: Floats, out_real: Floats, out_imag: Floats) -> None:
-    """e^z to about 1e-14, as the 64th power of a short Taylor series. Below e^−DAMPED it is 0."""
+    """e^z, by Taylor series once powers of 2 and half turns are taken out. Below e^−200 it is 0."""
     for i in range(len(real)):
-        x = max(real[i], -DAMPED) / 64
-        y = (imag[i] - np.rint(imag[i] / (2 * np.pi)) * (2 * np.pi)) / 64
-        growth, square = 1.0, y * y
-        for k in range(16, 0, -1):
+        x = min(max(real[i], _LEAST), 710.0)
+        doublings, half_turns = np.rint(x / _LN2), np.rint(imag[i] / np.pi)
+        x, y = x - doublings * _LN2, imag[i] - half_turns * np.pi
+        growth = cosine = sine = 1.0
+        for k in range(13, 0, -1):
             growth = 1 + growth * x * (1 / k)
-        cosine = sine = 1.0
-        for k in range(8, 0, -2):
-            cosine = 1 - cosine * square * (1 / (k * (k - 1)))
-            sine = 1 - sine * square * (1 / (k * (k + 1)))
-        growth *= real[i] > -DAMPED
-        x, y = growth * cosine, growth * sine * y
-        for _ in range(6):
-            x, y = x * x - y * y, 2 * x * y
-        out_real[i], out_imag[i] = x, y
-    for i in range(len(real)):
-        if real[i] > DAMPED:
-            large = cmath.exp(complex(real[i], imag[i]))
-            out_real[i], out_imag[i] = large.real, large.imag
+        for k in range(20, 0, -2):
+            cosine = 1 - cosine * y * y * (1 / (k * (k - 1)))
+            sine = 1 - sine * y * y * (1 / (k * (k + 1)))
+        sign = 1 - 2 * (half_turns - 2 * np.floor(half_turns / 2))
+        power = np.int64((np.int64(doublings) + 1023) << 52).view(np.float64)
+        growth *= power * sign * (real[i] > _LEAST)
+        out_real[i], out_imag[i] = growth * cosine, growth * sine * y
 
 
 def exponentials(z: Complexes) -> Complexes:

@@ -11,6 +11,7 @@ depend on r. Carrying e^{−Φu} as a factor, (1 − ρ)·e^{−Φu}/(c + R·e^{
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from sojourn.numerics._fourier import WINDOW, taper
 from sojourn.numerics._resolution import Resolution
 
 _MOST_EXTRA_TERMS = 4000
+_LONGEST_KEPT = 64
 # The r are taken this many at a time, which bounds the memory and keeps it in cache.
 _BLOCK = 192
 
@@ -42,9 +44,9 @@ class SizeSeries(NamedTuple):
 
 
 def size_series(
-    exponent: Exponent, sizes: Floats, terms: int, damping: float, frequency: float = 0.0
+    exponent: Exponent, sizes: Floats, terms: Callable[[float], int], damping: float
 ) -> SizeSeries:
-    """Series of `terms` terms, and as many more as it takes to follow e^{i·frequency·u}.
+    """`terms` gives the length of a series from its period.
 
     Octaves end at powers of two, so that every window of time shares their values of h.
     """
@@ -54,14 +56,14 @@ def size_series(
     rows = []
     for octave in octaves[ends[:-1]].tolist():
         period = math.ldexp(1 / WINDOW[1], octave)
-        count = terms + int(min(frequency * period / math.pi, _MOST_EXTRA_TERMS))
+        count = terms(period)
         key = (octave, count, damping, exponent.limit, exponent.floor)
         row = exponent.pieces.memo.get(key)
         if row is None:
             q = exponent.floor + (damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)) / period
             h = exponent.pieces.transform(q, exponent.limit)[0]
             row = np.array([q, h, taper(count) / (2 * period)])
-            if count == terms and not exponent.floor:
+            if count <= _LONGEST_KEPT and not exponent.floor:
                 exponent.pieces.memo[key] = row
         rows.append(row)
     q, h, weights = np.concatenate(rows, axis=1)
@@ -110,7 +112,11 @@ def sharing_transforms(
     # Fine rungs resolve atoms, which needs e^{ru} followed for as long as e^{−Φu} matters.
     follow = exponent.floor or (fineness.splits > 1 and roots.real.min() * sizes[0] < DAMPED)
     frequency = float(np.abs(r.imag).max()) if follow else 0.0
-    series = size_series(exponent, sizes, fineness.inner_terms, fineness.inner_damping, frequency)
+
+    def terms(period: float) -> int:
+        return fineness.inner_terms + int(min(frequency * period / math.pi, _MOST_EXTRA_TERMS))
+
+    series = size_series(exponent, sizes, terms, fineness.inner_damping)
     poles = np.array([r, roots, residues, lag, np.exp(-r * shift)])
     parts = np.concatenate([poles.real, poles.imag])
     constants = (float(exponent.rate), idle, cut_off, float(shift))

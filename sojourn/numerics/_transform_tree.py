@@ -1,17 +1,17 @@
-"""The Laplace transform of a piecewise polynomial, at any frequency, in about a microsecond.
+"""The Laplace transform of a piecewise polynomial, at any frequency, in well under a microsecond.
 
 A binary tree over the pieces keeps each span's moments. Where e^{−qx} turns little across a span,
 its Taylor series against those moments gives the integral. A single piece that is too wide for
 that is integrated by parts, which is exact. So 100,000 samples cost little more than a formula.
 """
 
-import cmath
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
-from sojourn._compiled import borrowing, borrowing_inline, vectorised
+from sojourn._compiled import inlined, vectorised
+from sojourn.numerics._exponential import exponentiate
 
 # The series in z = q·half-width is used up to |z| = 2.5, where 24 terms leave 2e-16.
 _TERMS = 24
@@ -25,6 +25,14 @@ _LEFT, _RIGHT, _MOMENTS = 0, 1, 2
 _ENDS = _MOMENTS + _TERMS
 _FACTORIALS = np.cumprod(np.append(1.0, np.arange(1.0, _TERMS)))
 
+# Frequencies go through the tree in blocks, so that every loop over them uses SIMD. These are the
+# rows of a block's work array; a complex quantity takes two.
+_LANES = 64
+_Q, _Z, _POWER, _FACTOR, _H, _SLOPE = range(0, 12, 2)
+_NEW, _OLD, _NEW2, _OLD2, _USED, _ROWS = range(12, 18)
+# Rounding must not make a block skip a form that one of its frequencies chooses.
+_SLACK = 1 + 1e-12
+
 
 class Tree(NamedTuple):
     """Span 1 is the root, span i has children 2i and 2i + 1, and the last half are the pieces."""
@@ -35,7 +43,7 @@ class Tree(NamedTuple):
 
 
 def build_tree(breaks: Floats, powers: Floats) -> Tree:
-    """Arrange the pieces for `transform_at`."""
+    """Arrange the pieces for `transform_into`."""
     leaves = 1 << (len(powers) - 1).bit_length()
     spans = np.zeros((2 * leaves, _ENDS + 2 * powers.shape[1]))
     _fill(spans, breaks, powers)
@@ -104,71 +112,144 @@ def cut_at(tree: Tree, limit: float, remnant: Floats) -> float:
     return left
 
 
-@borrowing_inline
-def _polynomial(
-    rows: Floats, row: int, first: int, count: int, z: complex
-) -> tuple[complex, complex]:
-    """A real polynomial and its slope at a complex z, by division by (x − z)(x − z̄) (Goertzel)."""
-    twice, square = 2 * z.real, z.real**2 + z.imag**2
-    newer = older = inner_newer = inner_older = 0.0
-    for k in range(first + count - 1, first, -1):
-        inner_newer, inner_older = (older - square * inner_older) + twice * inner_newer, inner_newer
-        newer, older = (rows[row, k] - square * older) + twice * newer, newer
-    # The polynomial is Q·(x − z)(x − z̄) + newer·x + rest; the inner pair gives Q(z) likewise.
-    quotient = inner_newer * z + (older - square * inner_older)
-    return newer * z + (rows[row, first] - square * older), newer + quotient * (2j * z.imag)
+@vectorised
+def _polynomial(coefficients: Floats, work: Floats, count: int) -> None:
+    """Divide a real polynomial, and then the quotient, by (x − z)(x − z̄) at each z (Goertzel)."""
+    real, imag = work[_Z], work[_Z + 1]
+    newer, older, inner_newer, inner_older = work[_NEW], work[_OLD], work[_NEW2], work[_OLD2]
+    for i in range(count):
+        newer[i] = older[i] = inner_newer[i] = inner_older[i] = 0.0
+    # Four coefficients a pass, the highest padded with zeros, spare three trips through memory.
+    last = len(coefficients) - 1
+    for k in range((last + 3) // 4 * 4, 0, -4):
+        four = (
+            coefficients[k] if k <= last else 0.0,
+            coefficients[k - 1] if k - 1 <= last else 0.0,
+            coefficients[k - 2] if k - 2 <= last else 0.0,
+            coefficients[k - 3],
+        )
+        for i in range(count):
+            twice, square = 2 * real[i], real[i] ** 2 + imag[i] ** 2
+            a, b, c, d = newer[i], older[i], inner_newer[i], inner_older[i]
+            for j in range(4):
+                c, d = b - square * d + twice * c, c
+                a, b = four[j] - square * b + twice * a, a
+            newer[i], older[i], inner_newer[i], inner_older[i] = a, b, c, d
+    # The remainders give the value and the slope, which take the places of the running terms.
+    for i in range(count):
+        z, square = complex(real[i], imag[i]), real[i] ** 2 + imag[i] ** 2
+        value = newer[i] * z + (coefficients[0] - square * older[i])
+        quotient = inner_newer[i] * z + (older[i] - square * inner_older[i])
+        slope = newer[i] + quotient * complex(0, 2 * imag[i])
+        newer[i], older[i], inner_newer[i], inner_older[i] = (
+            value.real,
+            value.imag,
+            slope.real,
+            slope.imag,
+        )
 
 
-@borrowing_inline
-def _over_span(rows: Floats, row: int, q: complex, narrow: bool) -> tuple[complex, complex]:
-    left, right = rows[row, _LEFT], rows[row, _RIGHT]
-    half = (right - left) / 2
-    if narrow:
-        value, slope = _polynomial(rows, row, _MOMENTS, _TERMS, -q * half)
-        factor = half * cmath.exp(-q * (left + half))
-        return factor * value, -factor * ((left + half) * value + half * slope)
-    order = (rows.shape[1] - _ENDS) // 2
-    inverse = q.conjugate() * (1 / (half * (q.real**2 + q.imag**2)))
-    total = total_slope = 0j
-    for side in range(2):
-        x = right if side else left
-        value, slope = _polynomial(rows, row, _ENDS + side * order, order, inverse)
-        factor = (-half if side else half) * inverse * cmath.exp(-q * x)
-        total += factor * value
-        total_slope -= factor * (x * value + half * inverse * (value + inverse * slope))
-    return total, total_slope
+@vectorised
+def _add_term(
+    coefficients: Floats, x: float, half: float, side: int, work: Floats, count: int
+) -> None:
+    """Add a span's series about its middle x (side 0), or its term by parts at an end (side ±1).
+
+    Each q takes whichever form suits it.
+    """
+    for i in range(count):
+        q = complex(work[_Q, i], work[_Q + 1, i]) * half
+        square = q.real**2 + q.imag**2
+        used = (square > _REACH**2) == (side != 0)
+        z = q.conjugate() * (1 / max(square, _REACH**2)) if side else -q * used
+        work[_Z, i], work[_Z + 1, i], work[_USED, i] = z.real, z.imag, used * half
+        work[_POWER, i], work[_POWER + 1, i] = -x * work[_Q, i], -x * work[_Q + 1, i]
+    _polynomial(coefficients, work, count)
+    exponentiate(work[_POWER, :count], work[_POWER + 1], work[_FACTOR], work[_FACTOR + 1])
+    for i in range(count):
+        z = complex(work[_Z, i], work[_Z + 1, i])
+        factor = complex(work[_FACTOR, i], work[_FACTOR + 1, i]) * work[_USED, i]
+        value, slope = (
+            complex(work[_NEW, i], work[_OLD, i]),
+            complex(work[_NEW2, i], work[_OLD2, i]),
+        )
+        if side:
+            factor, slope = factor * z * -side, z * (value + z * slope)
+        value, slope = factor * value, -factor * (x * value + half * slope)
+        work[_H, i] += value.real
+        work[_H + 1, i] += value.imag
+        work[_SLOPE, i] += slope.real
+        work[_SLOPE + 1, i] += slope.imag
 
 
-@borrowing
-def transform_at(spans: Floats, remnant: Floats, cut: float, q: complex) -> tuple[complex, complex]:
-    """h(q) = ∫ e^{−qx} B̄(x) dx and h′(q), over what `cut_at` kept. `remnant` has one row."""
-    widest = 2 * _REACH / np.sqrt(q.real**2 + q.imag**2)
-    end = min(cut, _DAMPED / q.real) if q.real > 0 else cut
-    value = slope = 0j
-    span = 1
-    while span and spans[span, _LEFT] < end:
-        narrow = spans[span, _RIGHT] - spans[span, _LEFT] <= widest
-        if 2 * span < len(spans) and (spans[span, _RIGHT] > cut or not narrow):
-            span *= 2
-            continue
-        part, part_slope = _over_span(spans, span, q, narrow)
-        value, slope = value + part, slope + part_slope
-        while span % 2:
-            span //= 2
-        span += span > 0
-    width = remnant[0, _RIGHT] - remnant[0, _LEFT]
-    if width > 0 and end == cut:
-        part, part_slope = _over_span(remnant, 0, q, width <= widest)
-        value, slope = value + part, slope + part_slope
-    return value, slope
+@vectorised
+def _add_span(row: Floats, least: float, most: float, work: Floats, count: int) -> None:
+    left, right = row[_LEFT], row[_RIGHT]
+    half, order = (right - left) / 2, (len(row) - _ENDS) // 2
+    if least * half <= _REACH * _SLACK:
+        _add_term(row[_MOMENTS:_ENDS], left + half, half, 0, work, count)
+    if most * half * _SLACK > _REACH:
+        _add_term(row[_ENDS : _ENDS + order], left, half, -1, work, count)
+        _add_term(row[_ENDS + order :], right, half, 1, work, count)
+
+
+@inlined
+def _padded(count: int) -> int:
+    """Whole SIMD registers, since leftover lanes would each cost as much as a register."""
+    return (count + 7) // 8 * 8
+
+
+@vectorised
+def _load_block(q: Complexes, first: int, work: Floats) -> tuple[int, float, float, float]:
+    """Take the next q for as long as they need like spans: their count, range of |q| and reach."""
+    least, most, nearest, farthest, count = np.inf, 0.0, np.inf, 0.0, 0
+    for each in q[first : first + _LANES]:
+        size = np.sqrt(each.real**2 + each.imag**2)
+        reach = _DAMPED / each.real if each.real > 0 else np.inf
+        alike = max(most, size) <= 5 * min(least, size) and max(farthest, reach) <= 3 * min(
+            nearest, reach
+        )
+        if count and not alike:
+            break
+        least, most = min(least, size), max(most, size)
+        nearest, farthest = min(nearest, reach), max(farthest, reach)
+        count += 1
+    for i in range(_padded(count)):
+        each = q[first + min(i, count - 1)]
+        work[_Q, i], work[_Q + 1, i] = each.real, each.imag
+        work[_H, i] = work[_H + 1, i] = work[_SLOPE, i] = work[_SLOPE + 1, i] = 0.0
+    return count, least, most, farthest
+
+
+@vectorised
+def transform_into(
+    spans: Floats, remnant: Floats, cut: float, q: Complexes, values: Complexes, slopes: Complexes
+) -> None:
+    """h(q) = ∫ e^{−qx} B̄(x) dx and h′(q), over what `cut_at` kept."""
+    work, first = np.empty((_ROWS, _LANES)), 0
+    while first < len(q):
+        count, least, most, reach = _load_block(q, first, work)
+        span = 1
+        while span and spans[span, _LEFT] < min(cut, reach):
+            wide = (spans[span, _RIGHT] - spans[span, _LEFT]) * most * _SLACK > 2 * _REACH
+            if 2 * span < len(spans) and (spans[span, _RIGHT] > cut or wide):
+                span *= 2
+                continue
+            _add_span(spans[span], least, most, work, _padded(count))
+            while span % 2:
+                span //= 2
+            span += span > 0
+        if remnant[_RIGHT] > remnant[_LEFT] and cut < reach:
+            _add_span(remnant, least, most, work, _padded(count))
+        for i in range(count):
+            values[first + i] = complex(work[_H, i], work[_H + 1, i])
+            slopes[first + i] = complex(work[_SLOPE, i], work[_SLOPE + 1, i])
+        first += count
 
 
 @vectorised
 def transform_many(tree: Tree, q: Complexes, limit: float) -> tuple[Complexes, Complexes]:
     """h(q) and h′(q) for the integral from 0 to `limit`."""
-    remnant = np.zeros((1, tree.spans.shape[1]))
-    cut = cut_at(tree, limit, remnant[0])
-    values, slopes = np.empty_like(q), np.empty_like(q)
-    for i in range(len(q)):
-        values[i], slopes[i] = transform_at(tree.spans, remnant, cut, q[i])
+    remnant, values, slopes = np.zeros(tree.spans.shape[1]), np.empty_like(q), np.empty_like(q)
+    transform_into(tree.spans, remnant, cut_at(tree, limit, remnant), q, values, slopes)
     return values, slopes

@@ -62,11 +62,16 @@ class ProcessorSharing(Conditional):
         law, idle = self.server.law, 1 - self.server.load
         reciprocal = np.outer(np.abs(1 / series.moment_factors(order + 1)), np.ones(len(sizes)))
         if order > 1:
-            kinks, usual = len(law.edges) + len(law.atoms[0]), Resolution.at(1)
-            terms = 1000 if len(sizes) == 1 else 250 if 0 < kinks < 200 else usual.inner_terms
+            kinks, usual = np.append(law.edges, law.atoms[0]), Resolution.at(1)
+
+            def terms(period: float) -> int:
+                near = np.count_nonzero((kinks > period / 20) & (kinks < 2 * period))
+                needed = 1000 if len(sizes) == 1 else 250 if 0 < near < 200 else usual.inner_terms
+                return needed + 3 * (order - 2)
+
             # Aliasing multiplies a power uⁿ by up to 4.6ⁿ, which more damping makes up for.
             damping = usual.inner_damping + 1.6 * (order - 2)
-            nodes = size_series(Exponent(law.pieces, 0.0), sizes, terms + 3 * (order - 2), damping)
+            nodes = size_series(Exponent(law.pieces, 0.0), sizes, terms, damping)
             # Counting in units of each octave's own nodes keeps high powers finite.
             counts = np.diff(nodes.term_ends), np.diff(nodes.size_ends)
             units = nodes.q.real[nodes.term_ends[:-1]]
