@@ -16,7 +16,7 @@ def sharing_jobs(queue: Queue) -> tuple[float, tuple[float, ...]]:
     """The mean and the law of the number of requests on all replicas, for PS with no pool.
 
     On a replica with offered load a, P(n) ∝ aⁿ/Π_{i≤n} i·min(1, cores/(i + K)). On one core that
-    is negative binomial (Y03, 4.7), and with K = 0 it is the law of M/M/c.
+    is negative binomial, and with K = 0 it is the law of M/M/c.
     """
     load, cores, copies = queue.utilization, queue.cores, queue.permanent_jobs + 1
     if load == 0:

@@ -20,7 +20,7 @@ _CUT = 1.5
 
 
 class ProcessorSharing(Conditional):
-    """With K permanent jobs, V(u) is the sum of K + 1 copies of the plain one (Y03, 4.9)."""
+    """With K permanent jobs, V(u) is the sum of K + 1 copies of the plain one (Y03, 4.8)."""
 
     @property
     def _copies(self) -> int:

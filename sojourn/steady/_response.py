@@ -38,12 +38,11 @@ class Response(ABC):
         self.scale = server.size or law.typical
         laws = [law, server.delay_law] if server.delay_law else [law]
         atoms = max(len(each.atoms[0]) for each in laws)
-        self.smooth = (
-            server.size is None and not atoms and not any(len(each.edges) for each in laws)
-        )
+        plain = not atoms and not any(len(each.edges) for each in laws)
+        self.smooth = plain and server.size is None
         """Whether the response time has no atom or kink."""
         # Many small atoms, as from samples, make a staircase that no resolution would smooth.
-        self.aim = 1e-7 if self.smooth else 3e-5 if atoms > FEW_ATOMS else 1e-6
+        self.aim = 1e-7 if plain else 3e-5 if atoms > FEW_ATOMS else 1e-6
         self.least_error = 0.0 if self.smooth else self.aim / (1 if atoms > FEW_ATOMS else 5)
         """Two resolutions can both miss the finest steps and kinks, so no less is claimed."""
 
