@@ -140,10 +140,10 @@ class Gauge:
             _EXACT_MEAN_ERROR if bounded else _UNKNOWN_MEAN_ERROR
         )
         excess, least, most = (
-            math.log(max((times.mean + each) / (speed * self.slo.target), 1 / _FAR))
+            math.log(max((times.mean + each) / (speed * self.slo.target), 1 / _FAR)) - _TIE
             for each in (0, -error, error)
         )
-        return Reading(excess - _TIE, least, most, bounded=bounded)
+        return Reading(excess, least, most, bounded=bounded)
 
 
 def _one_of_alike(queue: Queue) -> Queue:

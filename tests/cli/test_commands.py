@@ -1,0 +1,149 @@
+"""The question commands, on this machine and against a server."""
+
+import inspect
+import json
+import os
+import pty
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from schemas.calibration import CalibrationOptions
+from schemas.questions import kinds
+from service.cli import app
+from service.cli.calibrate import calibrate
+from service.cli.text import duration
+from tests.running import SOJOURN, environment, until
+from tests.service.asking import closed_form, endless_simulation, metric, simulation
+
+LOG = str(Path(__file__).parents[2] / "docs/examples/access.log")
+COMMANDS = {name: {"plans": "plan", "sweeps": "sweep"}.get(name, name) for name in kinds()}
+
+
+@pytest.fixture(autouse=True)
+def _plain_environment(monkeypatch):
+    monkeypatch.delenv("SOJOURN_URL", raising=False)
+    monkeypatch.delenv("SOJOURN_API_KEY", raising=False)
+    monkeypatch.setenv("no_proxy", "*")
+
+
+def run(*arguments, given=None):
+    text = json.dumps(given) if isinstance(given, dict) else given
+    return CliRunner().invoke(app, arguments, input=text, catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("route", "line"),
+    [
+        ("steady-state", "mean 100 ms"),
+        ("tail", "regime exponential"),
+        ("transient", "5 1.5 50 ms"),
+        ("capacity", "replicas 14"),
+        ("sweeps", "50 unstable_queue"),
+        ("replay", "1 4 s"),
+        ("plans", "120 400 12"),
+    ],
+)
+def test_each_command_prints_a_table_or_the_routes_body(service, route, line):
+    command, example = COMMANDS[route], kinds()[route].example
+    table = run(command, "-", given=example)
+    assert table.exit_code == 0
+    assert any(" ".join(each.split()).startswith(line) for each in table.stdout.splitlines())
+    remote = run(command, "-", "--json", "--url", service.url, given=example)
+    assert json.loads(remote.stdout) == service.ask(route, example)
+    assert (
+        run(command, "-", "--url", service.url, given=example).stdout.split()[:9]
+        == (table.stdout.split()[:9])
+    )
+
+
+def test_every_question_and_every_calibration_option_is_offered():
+    assert all(run(command, "--help").exit_code == 0 for command in COMMANDS.values())
+    assert CalibrationOptions.model_fields.keys() <= inspect.signature(calibrate).parameters.keys()
+
+
+def test_from_a_log_to_replicas(service, tmp_path):
+    options = ["--no-variation", "--percentiles", "50,99", "--exclude-route", "/none"]
+    here = run("calibrate", LOG, "--json", *options).stdout
+    there = run("calibrate", "-", "--url", service.url, *options, given=Path(LOG).read_bytes())
+    assert [each["percentile"] for each in json.loads(here)["observed"]["percentiles"]] == [50, 99]
+    assert duration(json.loads(here)["service_mean"]) in there.stdout
+    assert "p95" not in there.stdout
+
+    (tmp_path / "fit.json").write_text(here)
+    request = "{queue: {arrival_rate: 100}, slo: {mean: 0.1}, solve_for: replicas}"
+    found = run("capacity", "-", "--json", "--queue", str(tmp_path / "fit.json"), given=request)
+    each = 1 / json.loads(here)["service_mean"] - 1 / 0.1
+    assert json.loads(found.stdout)["fractional"] == pytest.approx(100 / each)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_problem_exits_with_its_detail(service, remote):
+    where = ["--url", service.url] if remote else []
+    unstable = run("steady-state", "-", "--json", *where, given=closed_form(2))
+    assert (unstable.exit_code, json.loads(unstable.stdout)["code"]) == (1, "unstable_queue")
+    assert unstable.stderr.startswith("sojourn: The load is 2")
+
+    hostile = run("steady-state", "-", *where, given=closed_form() | {"[/bold]\x1b[2J": 1})
+    assert (hostile.exit_code, hostile.stdout) == (1, "")
+    assert r"[/bold]\x1b[2J: Unknown field" in hostile.stderr
+
+    assert "no[/]such" in run("calibrate", "no[/]such", *where).stderr
+    assert "cores" in run("calibrate", LOG, "--cores", "0", *where).stderr
+
+
+def test_a_wrong_url_is_explained(service):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        closed = f"127.0.0.1:{unheard.getsockname()[1]}"
+        for url, told in [(closed, "Cannot reach"), (f"{service.url}/x", "no such route")]:
+            result = run("steady-state", "-", "--url", url, given=closed_form())
+            assert (result.exit_code, told in result.stderr) == (1, True)
+
+
+def test_a_job_is_followed_with_a_key_and_cancelled_by_ctrl_c(start_service, tmp_path):
+    key = "a-key-for-these-tests"
+    service = start_service(api_keys=key)
+    service.client.headers["X-API-KEY"] = key
+    command, body = ["steady-state", "-", "--json", "--url", service.url], simulation(20_000_000)
+    assert "--api-key" in run(*command, given=body).stderr
+    followed = run(*command, "--api-key", key, given=body)
+    assert json.loads(followed.stdout) == service.ask("steady-state", body)
+
+    (tmp_path / "long.json").write_text(json.dumps(endless_simulation()))
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(
+        [SOJOURN, "steady-state", tmp_path / "long.json"],
+        env=environment(url=service.url, api_key=key),
+        stderr=terminal,
+    ) as process:
+        os.close(terminal)
+        # By the third report of seconds, the command has its job.
+        seen = set()
+        until(lambda: seen.add(os.read(screen, 4096).split(b"after")[-1]) or len(seen) > 3)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+    os.close(screen)
+    until(lambda: metric(service.client, "sojourn_jobs_total", status="cancelled") == 1)
+
+
+def test_help_imports_nothing_heavy():
+    check = (
+        "import sys; from service.cli import app\n"
+        "app(['calibrate', '--help'], standalone_mode=False)\n"
+        "assert not {'numpy', 'pydantic', 'httpx', 'fastapi', 'yaml'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", check], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "shown"),
+    [(None, "-"), (0, "0 s"), (2e-7, "0.2 us"), (0.03226, "32.26 ms"), (86_400.4, "86,400 s")],
+)
+def test_durations_are_shown_in_a_fitting_unit(seconds, shown):
+    assert duration(seconds) == shown
