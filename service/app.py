@@ -66,6 +66,7 @@ def create_app() -> FastAPI:
     for router in _OTHER_ROUTERS:
         app.include_router(router)
     _describe_keys(app.openapi())  # FastAPI keeps the description that it gives here.
+    _title_apart(app.openapi())
     return app
 
 
@@ -90,3 +91,10 @@ def _describe_keys(description: dict[str, Any]) -> None:
         if needs_key(path):
             for operation in operations_there.values():
                 operation["security"] = [{}, {"api_key": []}, {"bearer": []}]
+
+
+def _title_apart(description: dict[str, Any]) -> None:
+    """Client generators name classes by title, which a schema's two directions would share."""
+    for name, schema in description["components"]["schemas"].items():
+        if name.endswith("-Output"):
+            schema["title"] = name.replace("-", "")

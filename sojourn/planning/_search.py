@@ -13,7 +13,9 @@ _RESOLUTION = 1e-9
 _FIRST_LEAP = 1.5
 _LEAST_FALL = 1e-6
 # Bounds are first looked for this many errors from the crossing, then ever further.
-_BOUND_ERRORS, _WIDENING = 2.0, 3.0
+_BOUND_ERRORS, _WIDENING = 2.5, 2.0
+# A reading that is already there serves as a bound if it is within this factor of that distance.
+_NEAR = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,12 +183,12 @@ class Search:
         """Read on one side of the crossing until the verdict there is beyond doubt."""
         axis, nearest = self._axis, self._nearest
         here = self._readings[nearest]
-        reach = min(_BOUND_ERRORS * (here.most - here.least) / 2 / self.fall, _FIRST_LEAP)
+        reach = min(_BOUND_ERRORS * here.error / self.fall, _FIRST_LEAP)
         for _ in range(self._trials // 2):
             sure, amount = self._sure(side), self._moved(nearest, side * reach)
             if amount is None or sure == amount:
                 return
-            if sure and abs(axis.place(sure) - axis.place(nearest)) <= _WIDENING * reach:
+            if sure and abs(axis.place(sure) - axis.place(nearest)) <= _NEAR * reach:
                 return
             self._take(amount)
             reach *= _WIDENING

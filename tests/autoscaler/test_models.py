@@ -130,6 +130,7 @@ def test_a_good_balancer_gains_from_size(service, client, path):
     assert 35 < each < stored["capacity"][2]["arrival_rate"] / 4
 
 
+@pytest.mark.faults
 def test_models_wait_for_a_worker_and_survive_a_kill(start_service, start_worker, redis_server):
     service = start_service(redis_url=redis_server.url, processes=0, ready=False)
     client, balanced, simulated = service.client, "/v1/models/balanced", "/v1/models/simulated"

@@ -106,14 +106,20 @@ def test_a_wrong_url_is_explained(service):
             assert (result.exit_code, told in result.stderr) == (1, True)
 
 
-def test_a_job_is_followed_with_a_key_and_cancelled_by_ctrl_c(start_service, tmp_path):
+def test_a_job_is_followed(service):
+    body = simulation(30_000_000)
+    followed = run("steady-state", "-", "--json", "--url", service.url, given=body)
+    assert json.loads(followed.stdout) == service.ask("steady-state", body)
+
+
+@pytest.mark.faults
+def test_a_key_is_sent_and_ctrl_c_cancels_the_job(start_service, tmp_path):
     key = "a-key-for-these-tests"
     service = start_service(api_keys=key)
     service.client.headers["X-API-KEY"] = key
-    command, body = ["steady-state", "-", "--json", "--url", service.url], simulation(20_000_000)
+    command, body = ["steady-state", "-", "--json", "--url", service.url], closed_form()
     assert "--api-key" in run(*command, given=body).stderr
-    followed = run(*command, "--api-key", key, given=body)
-    assert json.loads(followed.stdout) == service.ask("steady-state", body)
+    assert run(*command, "--api-key", key, given=body).exit_code == 0
 
     (tmp_path / "long.json").write_text(json.dumps(endless_simulation()))
     screen, terminal = pty.openpty()

@@ -16,15 +16,17 @@ PACKAGE = "generated_sojourn_client"
 
 @pytest.fixture(scope="module")
 def load(service, tmp_path_factory):
-    """Imports a module of the client. Any warning of the generator fails."""
+    """Imports a module of the client. The generator must leave out no route and no schema."""
     folder = tmp_path_factory.mktemp("client")
     (folder / "openapi.json").write_bytes(service.client.get("/openapi.json").content)
     (folder / "config.json").write_text(json.dumps({"post_hooks": []}))
     generator = Path(sys.executable).with_name("openapi-python-client")
     options = f"--path openapi.json --config config.json --meta none --output-path {PACKAGE}"
-    subprocess.run(
-        [generator, "generate", "--fail-on-warning", *options.split()], cwd=folder, check=True
-    )
+    command = [generator, "generate", *options.split()]
+    said = subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT, text=True)
+    # It has no plain-text bodies, but uploads take two other media types.
+    assert said.count("WARNING") == said.count("Unsupported content type text/plain"), said
+    assert "Unable to" not in said, said
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
         yield lambda name: importlib.import_module(f"{PACKAGE}.{name}")

@@ -180,9 +180,11 @@ def test_a_target_needs_one_whole_form(fields):
 def test_a_simulated_search_has_an_interval_that_covers_the_formula(field, exact):
     queue = replace(IN_ORDER, arrival_rate=1)
     asked = replace(BARE, method="simulation", sample_size=150_000)
-    found = [capacity(queue, P99, field, replace(asked, seed=seed)) for seed in range(10)]
-    assert sum(abs(each.value - exact) <= each.error for each in found) >= 8
-    assert max(each.error for each in found) < 0.05 * exact
+    found = [capacity(queue, P99, field, replace(asked, seed=seed)) for seed in range(5)]
+    assert sum(abs(each.value - exact) <= each.error for each in found) >= 4
+    longer = capacity(queue, P99, field, replace(asked, sample_size=16 * asked.sample_size))
+    assert abs(longer.value - exact) <= longer.error < 0.015 * exact
+    assert longer.error < min(each.error for each in found) / 2
 
 
 def test_variation_that_repeats_the_same_factor_scales_the_rate():
