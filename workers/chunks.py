@@ -63,7 +63,8 @@ class SharedChunks:
         self._renew = cache.register_script(_RENEW)
         self._calls = itertools.count()
         self._leased: str | None = None
-        self._reachable = True
+        self.reachable = True
+        """False once the cache has failed; this process then computes every chunk itself."""
         self.spare = 0
         """How many chunks of the current call lie beyond the one in hand."""
 
@@ -93,7 +94,7 @@ class SharedChunks:
 
     def _obtain(self, prefix: str, index: int, count: int, chunk: Chunk) -> bytes:
         last = min(index + _LOOK_AHEAD, count - 1)
-        while self._reachable:
+        while self.reachable:
             try:
                 found = self._next(
                     [self._results, self._leases],
@@ -111,7 +112,7 @@ class SharedChunks:
                 if found == index:
                     return result
             except redis.RedisError:
-                self._reachable = False
+                self.reachable = False
         self.spare = 0
         return chunk(index)
 

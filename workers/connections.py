@@ -40,12 +40,12 @@ def connect_async(url: str) -> redis.asyncio.Redis:
     return _PromptRedis.from_pool(pool)
 
 
-def connect(url: str, *, patient: bool = False) -> redis.Redis:
+def connect(url: str, timeout: float = WORKER_TIMEOUT, *, patient: bool = False) -> redis.Redis:
     """A client for a worker. A patient one repeats each command until the server is back."""
     return redis.Redis.from_url(
         url,
-        socket_timeout=WORKER_TIMEOUT,
-        socket_connect_timeout=WORKER_TIMEOUT,
+        socket_timeout=timeout,
+        socket_connect_timeout=timeout,
         retry=Retry(ConstantBackoff(_RETRY_PAUSE), _FOR_EVER) if patient else Retry(NoBackoff(), 0),
         protocol=2,
     )

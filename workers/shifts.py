@@ -5,6 +5,7 @@ leases, tells the progress, asks for helpers, and learns when to stop.
 """
 
 import logging
+import math
 import os
 import secrets
 import threading
@@ -35,6 +36,8 @@ _BEAT = 0.2
 # With one beat, it is within the two seconds in which cancelling frees the core.
 _STOP_GRACE = 1.2
 _HELPERS_A_BEAT = 8
+# Short, since a job can do without the cache, but cannot renew its lease while it waits for it.
+_CACHE_TIMEOUT = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +54,7 @@ class Workplace:
         self.settings = settings
         self.app = app
         self.closing = closing
-        self.cache = connect(settings.cache_address)
+        self.cache = connect(settings.cache_address, _CACHE_TIMEOUT)
         self.patient_broker = connect(settings.broker_address, patient=True)
         self._broker = connect(settings.broker_address)
         self._script = self._broker.register_script(JOB_STEPS)
@@ -190,5 +193,5 @@ class _HelperShift(_Shift):
             self._compute()
 
     def _may_go_on(self) -> bool:
-        is_closing = self._place.closing() < float("inf")
-        return not is_closing and bool(self._place.step("may_help", self._job.id))
+        is_useful = self._chunks.reachable and self._place.closing() == math.inf
+        return is_useful and bool(self._place.step("may_help", self._job.id))
