@@ -33,6 +33,7 @@ services:
       <<: *redis-urls
       SOJOURN_API_KEYS: "${SOJOURN_API_KEYS:?set it to a key, such as the output of openssl rand -hex 24}"
       SOJOURN_PROMETHEUS_URL: "${SOJOURN_PROMETHEUS_URL:-}"
+      SOJOURN_PROMETHEUS_TOKEN: "${SOJOURN_PROMETHEUS_TOKEN:-}"
     ports: ["8000:8000"]
     networks: [default, backend]
     healthcheck:

@@ -51,7 +51,6 @@ def start_worker(settings: Settings, processes: int, cleanup: ExitStack) -> Chil
         "SOJOURN_REDIS_URL": settings.broker_address,
         "SOJOURN_CACHE_URL": settings.cache_address,
     }
-    env.pop("SOJOURN_API_KEYS", None)
     # -P keeps the current folder, which may have a `service` of its own, off the import path.
     command = [sys.executable, "-P", "-m", "service.cli", "worker", f"--processes={processes}"]
     worker = Child("worker", command, Path.cwd(), env)

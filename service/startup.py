@@ -80,9 +80,9 @@ def _prepare(kind: type[_AnySettings]) -> _AnySettings:
 
 def _warn_of_misspelt_settings() -> None:
     """Only a warning, since Kubernetes and the command line set `SOJOURN_*` variables too."""
-    known = [f"SOJOURN_{name.upper()}" for name in Settings.model_fields]
+    known = {f"SOJOURN_{name.upper()}" for name in Settings.model_fields}
     for name in os.environ.keys() - known:
-        if meant := difflib.get_close_matches(name, known, 1, _LIKENESS):
+        if meant := difflib.get_close_matches(name, known - os.environ.keys(), 1, _LIKENESS):
             _log.warning("%s is not a setting of the server. Did you mean %s?", name, meant[0])
 
 
