@@ -17,6 +17,7 @@ import redis
 SOJOURN = str(Path(sys.executable).with_name("sojourn"))
 # Far longer than anything takes, so that a slow, busy machine fails no test.
 PATIENCE = 180
+COMPILING = 900
 
 
 def until(condition, seconds=PATIENCE, pause=0.05):
@@ -133,7 +134,7 @@ class Service(Program):
             self.url = until(self._announced_url)
             self.command[-1] = f"--port={self.url.rpartition(':')[2]}"
             self.client = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
-        until(self.is_ready if ready else lambda: self._checks().get("kernels"))
+        until(self.is_ready if ready else lambda: self._checks().get("kernels"), COMPILING)
         return self
 
     def is_ready(self):
