@@ -32,7 +32,7 @@ UNIT = Exponential(mean=1)
     [
         (0, [3], {}, {}),
         (0.8, [0, 1e-3, 7, 10, 2000], {}, {}),
-        (1, [300], {}, {"speed": 1, "delay": 0.5}),
+        (1, [300], {}, {"delay": 0.5}),
         (1.3, [10], {}, {"delay": Gamma(mean=1, cv=0.5)}),
         (0.8, [0], {"fresh": 50}, {}),
         (1.6, [4], {"in_progress": 1}, {"replicas": 2}),
@@ -152,7 +152,7 @@ def test_long_after_the_start_it_is_the_steady_state(law, size, permanent):
     [
         (Gamma(mean=1, cv=0.5), 1.3, {"remaining": [0.7, 2]}, 0),
         (Lognormal(mean=1, cv=2), 0.8, {"remaining": [0.4], "fresh": 1, "in_progress": 2}, 1),
-        (Deterministic(mean=1), None, {"fresh": 2}, 0),
+        (Deterministic(mean=2), None, {"fresh": 2}, 0),
         (Pareto(shape=2.5, scale=0.6), None, {}, 0),
         (Empirical(samples=np.random.default_rng(1).lognormal(-0.5, 1, 2000)), None, {}, 0),
     ],

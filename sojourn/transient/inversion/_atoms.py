@@ -50,6 +50,7 @@ class Atoms:
         # The share of each time's paths that the courses hold.
         self._on_course = np.exp(-model.rate * inversion.times) * bool(start.courses)
         self._copies = jobs.window.lows[:, None] + np.arange(jobs.window.span) + model.permanent + 1
+        self._empty = self._empty_off_course()
         self._heavy = []
         for size, weight in zip(sizes[heavy], weights[heavy], strict=True):
             copy = _Copy(model, size, _MOST_STEPS / math.sqrt(len(inversion.times)))
@@ -73,20 +74,29 @@ class Atoms:
             return None
         if (law * copy.exact**self._copies).max() < _NEGLIGIBLE:
             return None
+        largest = max(self._model.law.support[1], *self._start.listed_sizes, 0.0)
+        if copy.size >= largest and self._inversion.times[0]:
+            # Every job has had some service, so none has that much left.
+            return np.outer(self._empty, np.arange(window.span) == 0)
         weight = partial(Outlasting, size=copy.size, beyond=tail_beyond(self._model.law, copy.size))
         found = coefficients(self._inversion, weight, window.span)
         chances = window.unwrap(found.values - found.known * bool(self._start.courses))
         return np.where(chances > window.unwrap(found.errors), chances, 0.0)
 
+    def _empty_off_course(self) -> Floats:
+        """For each time, the chance of an empty queue on the other paths."""
+        jobs, times = self._jobs, self._inversion.times
+        if jobs.law is None:
+            return np.zeros(len(times))
+        empty = jobs.law[:, 0] * (jobs.window.lows == 0)
+        for course in self._start.courses:
+            empty -= course.chance * self._on_course * ~course.left_at(times).any(axis=1)
+        return np.asarray(np.maximum(empty, 0))
+
     def _alone(self, row: int) -> Points:
         """A light size that finds nobody, off the courses."""
-        jobs, time = self._jobs, self._inversion.times[row : row + 1]
-        if jobs.law is None or jobs.window.lows[row]:
-            return Points()
-        cleared = sum(each.chance for each in self._start.courses if not each.left_at(time).any())
-        empty = max(jobs.law[row, 0] - cleared * self._on_course[row], 0.0)
         stays = (self._model.permanent + 1) * self._light.times
-        return _undisturbed(self._model, stays, empty * self._light.weights)
+        return _undisturbed(self._model, stays, self._empty[row] * self._light.weights)
 
     def _along_courses(self, row: int) -> Points:
         atoms, model, light = Points(), self._model, self._light

@@ -80,11 +80,11 @@ def _epoch_cost(
     """Counts, moments and sheets for one band of times. With no start it is time 0."""
     typical, orders = model.size is None, math.pow(max(moments, 2) / 2, 1.5)
     if start is None or start.empty:
-        sheet = (0.04 if typical else 0.012) + refining / 8 * model.rough
+        sheet = (0.04 if typical else 0.012) + refining / 14 * model.rough
         return 0.01 + 0.04 * orders * typical + sheets * sheet
     listed = len(start.listed_sizes)
     breadth = (1 + len(start.groups)) / 2 * (1 + listed / 8) * (1 + math.log10(1 + start.count) / 3)
-    sheet = breadth * (0.9 if typical else 0.12) + refining / 2 * bool(listed or model.rough)
+    sheet = breadth * (0.9 if typical else 0.12) + refining / 3 * bool(listed or model.rough)
     backlog = math.sqrt(start.count) / 20
     return breadth * (0.2 + 0.4 * orders * typical) + backlog + sheets * sheet
 

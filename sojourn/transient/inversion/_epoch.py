@@ -13,7 +13,7 @@ from sojourn._progress import stage
 from sojourn.transient.inversion._convolution import Convolution, Roots
 from sojourn.transient.inversion._line import Line, tapers
 from sojourn.transient.inversion._model import Model
-from sojourn.transient.inversion._start import Spread, Start
+from sojourn.transient.inversion._start import Start
 from sojourn.transient.inversion._state import State, known_part
 from sojourn.transient.inversion._virtual_time import Panels, first_cuts, fit_panels
 from sojourn.transient.inversion._weights import Counting, Weight
@@ -195,4 +195,4 @@ class Epoch:
         line = grade.virtual_line(rule[0][-1] if len(rule[0]) else 1.0)
         sharpness = _SHARPER * grade.sharpness * self.model.sharpness
         convolution = Convolution(self.model.exponent, roots, line, sharpness)
-        return State(Spread(self.model.law), self.start, convolution, rule, width)
+        return State(self.model.sizes, self.start, convolution, rule, width)

@@ -10,6 +10,7 @@ from scipy import optimize
 from sojourn._queue import Queue
 from sojourn.laws import Law
 from sojourn.numerics._exponent import Exponent
+from sojourn.transient.inversion._start import Spread
 
 GOAL = 1e-5
 """The error in a probability toward which answers are refined."""
@@ -24,7 +25,7 @@ _ROUGH_GOAL = 1e-4
 # Light atoms, edges and a rhythm of this coherence give a law some sharpness.
 _PEAKED, _SOME_SHARPNESS = 0.2, 0.4
 # Where to look for a rhythm in the sizes, in radians for each typical size.
-_FREQUENCIES = np.arange(1.0, 80.0, 0.1)
+_FREQUENCIES = np.arange(1.0, 60.0, 0.12)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Model:
     @cached_property
     def exponent(self) -> Exponent:
         return Exponent(self.law.pieces, self.rate)
+
+    @cached_property
+    def sizes(self) -> Spread:
+        """The law, with its transforms kept."""
+        return Spread(self.law)
 
     @cached_property
     def load(self) -> float:

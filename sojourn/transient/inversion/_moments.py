@@ -14,7 +14,6 @@ from scipy import special
 from sojourn._arrays import Complexes, Floats
 from sojourn.transient.inversion._convolution import Transform, octaves, runs
 from sojourn.transient.inversion._epoch import Batch, Grade, Quantity
-from sojourn.transient.inversion._line import mirrored
 from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._refine import REAL_GOAL, RealInversion
 from sojourn.transient.inversion._series import Series, power
@@ -28,6 +27,7 @@ _LARGEST_LOG = 600.0
 _NEGLIGIBLE = 1e-10
 _NODES_PER_PANEL = 8
 _BATCH = 64
+_MOST_BENDS = 32
 
 
 def finite_orders(model: Model, highest: int) -> int:
@@ -53,7 +53,7 @@ def response_moments(inversion: RealInversion, highest: int) -> tuple[Floats, Fl
     values[:, 0], errors = 1, np.zeros_like(values)
     orders = finite_orders(inversion.model, highest)
     if orders:
-        quantity = _Moments(inversion.model, inversion.start, orders)
+        quantity = _Moments(inversion.model, _bends(inversion.start, inversion.times), orders)
         found = inversion.invert(quantity, lambda values: REAL_GOAL * np.abs(values) + 1e-300)
         values[:, 1 : orders + 1] = np.maximum(found.values, 0)
         # Rounding and aliasing, which neither check shows.
@@ -61,11 +61,18 @@ def response_moments(inversion: RealInversion, highest: int) -> tuple[Floats, Fl
     return values, errors
 
 
+def _bends(start: Start, times: Floats) -> Floats:
+    """The sizes at which the moments bend, if few: those that known jobs have left."""
+    left = [course.left_at(times).ravel() for course in start.courses] or [start.listed_sizes]
+    bends = np.unique(np.concatenate(left))
+    return bends if len(bends) <= _MOST_BENDS else bends[:0]
+
+
 class _Moments(Quantity):
     """The moments from 1 to `orders`, over the sizes of the request."""
 
-    def __init__(self, model: Model, start: Start, orders: int) -> None:
-        self._model, self._start, self.columns = model, start, orders
+    def __init__(self, model: Model, bends: Floats, orders: int) -> None:
+        self._model, self._bends, self.columns = model, bends, orders
         self.width = (orders + 1) * (_BATCH if model.size is None else 1)
         self._orders = np.arange(1, orders + 1)
 
@@ -119,8 +126,7 @@ class _Moments(Quantity):
             shares = np.log(law.tail(cuts)) + self.columns * log_stay
         matter = np.flatnonzero(shares > math.log(_NEGLIGIBLE) + min(shares.max(), 0))
         cuts = np.append(0.0, cuts[: matter[-1] + 2 if len(matter) else 1])
-        listed = self._start.listed_sizes
-        return np.union1d(cuts, listed[listed < cuts[-1]] if len(listed) <= _BATCH else 0.0)
+        return np.union1d(cuts, self._bends[self._bends < cuts[-1]])
 
     def _beyond(self, cut: float) -> tuple[Floats, float]:
         """The weights at `cut` that stand for the larger sizes, and the share of them in doubt."""
@@ -174,14 +180,15 @@ class _Expanded(SeriesWeight):
 
     def _stencil(self, points: Floats, top: float, order: int) -> tuple[Complexes, Complexes]:
         """The line lies right of Φ(0). A term grows like u^{2·order} at load 1, so the damping
-        rises with the order.
+        rises with the order. Orders share a line in pairs, and so the law's transforms.
         """
         model, line = self._model, self._grade.size_line(top)
-        line = replace(line, terms=line.terms + 4 * order, damping=line.damping + 3.7 * order)
-        nodes = line.upper + model.growth
-        kappa = mirrored(model.exponent(nodes)[0])
-        weights = line.weights(points) / np.outer(points, kappa) ** order
-        return mirrored(nodes), (weights * np.exp(model.growth * points)[:, None]).T
+        pairs = (order + 1) // 2
+        line = replace(line, terms=line.terms + 8 * pairs, damping=line.damping + 7.4 * pairs)
+        nodes = line.both + model.growth
+        kappa = nodes * (1 - model.rate * model.sizes.tail_transform(nodes))
+        weights = line.weights(points) * power(1 / np.outer(points, kappa), order)
+        return nodes, (weights * np.exp(model.growth * points)[:, None]).T
 
 
 def _terms(stencils: list[list[tuple[Complexes, Complexes]]], transform: Transform) -> Series:

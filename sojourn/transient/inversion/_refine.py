@@ -22,6 +22,10 @@ _MOST_INNER_TERMS = 600
 _NEAR_MISS = 6.0
 _STEP, _LEAP = 1.4, 2.0
 _FAILED = 1e100
+# A single inversion starts at settings that give about 1e-8. A ripple gets more terms from the
+# outset, up to a limit where the start is not empty.
+_FIRST_TERMS, _LOADED_RIPPLE = 52, 256
+_GRADE, _SHARP_GRADE = Grade(54, stretch=1.4), Grade(84, stretch=1.4)
 # The most numbers in one table of transforms: 128 MB.
 _MOST_CELLS = 8e6
 FADED = 1e-4
@@ -146,7 +150,7 @@ class Estimate:
 
 
 class RealInversion:
-    """Inverts real quantities over one band of times, to near 1e-9 for smooth laws."""
+    """Inverts real quantities over one band of times, by a single series in t."""
 
     def __init__(self, model: Model, start: Start, times: Floats, allowance: float) -> None:
         self.model, self.start, self.times, self.allowance = model, start, times, allowance
@@ -180,12 +184,12 @@ class RealInversion:
         return refined(first, misses, attempt, prices, allowance)
 
     def _first_settings(self, columns: int) -> Settings:
-        terms = 52
+        terms = _FIRST_TERMS
         if self._ripple:
             wanted = self._line(terms).terms_to_follow(self.model.rhythm.period)
-            most = min(MOST_TERMS, _MOST_CELLS // columns) if self.start.empty else 256
+            most = min(MOST_TERMS, _MOST_CELLS // columns) if self.start.empty else _LOADED_RIPPLE
             terms = max(terms, wanted if wanted <= most else 0)
-        return Settings(terms, columns, Grade(84 if self.model.sharpness else 54, stretch=1.4))
+        return Settings(terms, columns, _SHARP_GRADE if self.model.sharpness else _GRADE)
 
     def _line(self, terms: int) -> Line:
         # Aliasing near 1e-11 leaves room for moments that grow with time.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-from sojourn._answers import Atom, Exceedance, Notice, ResponseTime
+from sojourn._answers import Atom, Exceedance, ResponseTime
 from sojourn._arrays import Floats
 from sojourn._progress import stage
 from sojourn.laws import Law
@@ -41,6 +41,12 @@ class _Replicas:
     moment_errors: Floats
 
     @property
+    def moment_miss(self) -> float:
+        """The largest error of a finite moment, as a share of it."""
+        finite = ~np.isin(self.moments, [0, math.inf])
+        return float(np.nan_to_num(self.moment_errors[finite] / self.moments[finite], nan=1).max())
+
+    @property
     def sound_moments(self) -> Floats:
         """Without those that are too uncertain to give."""
         return np.where(self.moment_errors <= MOMENT_DOUBT * self.moments, self.moments, math.inf)
@@ -60,14 +66,10 @@ def solve_by_inversion(case: Case) -> Transient:
                 groups = [_replicas(case, model, *each, times, seconds) for each in starts.items()]
             with stage(0.2, 1.0):
                 points += _points(case, model, groups)
-        for group in groups:
-            known = (group.moments > 0) & (group.moments < math.inf)
-            moment_miss = max(
-                moment_miss, (group.moment_errors[known] / group.moments[known]).max()
-            )
+        moment_miss = max(moment_miss, *(group.moment_miss for group in groups))
         law_error = max(law_error, sum(group.count * group.jobs.law_error for group in groups))
     points = [replace(point, time=time) for point, time in zip(points, case.times, strict=True)]
-    notices: list[Notice] = accuracy_notices(model, points, moment_miss, law_error)
+    notices = accuracy_notices(model, points, moment_miss, law_error)
     return Transient(method="inversion", warnings=tuple(notices), points=tuple(points))
 
 

@@ -16,6 +16,7 @@ from sojourn.laws import Law
 from sojourn.numerics._piecewise import PiecewiseTail
 from sojourn.numerics._singular import SAME_TIME
 from sojourn.transient._case import Initial
+from sojourn.transient.inversion._line import mirrored
 
 # Fresh jobs of a law with at most this many values are followed value by value.
 _FEW_VALUES = 4
@@ -38,7 +39,11 @@ class Spread:
         if key not in self._known:
             if len(self._known) >= _MOST_KEPT:
                 self._known.clear()
-            own = self.law.tail_transform(p)
+            upper = p[: len(p) // 2]
+            if np.array_equal(p, mirrored(upper)):
+                own = mirrored(self.law.tail_transform(upper))
+            else:
+                own = self.law.tail_transform(p)
             self._known[key] = (1 - own / self.law.mean) / p if self.residual else own
         return self._known[key]
 

@@ -32,14 +32,19 @@ from sojourn.transient.inversion._sheet import (
 
 # Terms with which a smooth law's series passes its own check, over a whole band and at its top.
 _TERMS, _TERMS_AT_TOP = 32, 28
+# Terms of the inner series, for a smooth law and for a sharp one.
+_INNER, _SHARP_INNER = 36, 50
 # A sketch, good to about 1e-3, finds the bands in which percentiles lie.
 _SKETCH = Settings(16, 18, Grade(24, nodes=0.6))
 # What the rule in virtual time may miss in each panel.
 _TOLERANCE, _SKETCH_TOLERANCE = 1e-6, 3e-4
 # The tail transform of the atoms is cut here, in units of the band's top, where damping hides it.
 _ATOMS_REACH = 6.0
-# The most terms in x that a ripple gets from the outset, times the terms in t and the nodes in y.
+# The most terms in t that a ripple gets from the outset, from an empty start and from others.
+_EMPTY_RIPPLE, _LOADED_RIPPLE = 512, 96
+# The most terms in x that it gets, times the terms in t and what each start costs in nodes.
 _RIPPLE_CELLS = 3e7
+_EMPTY_NODES, _LOADED_NODES = 40, 400
 
 
 class Spot(NamedTuple):
@@ -94,6 +99,7 @@ class Surface:
             )
             return min(self._allowance, CHEAP_STEP) if enough else self._allowance
 
+        # Terms in t bring nodes in virtual time, and terms in x bring nodes in size.
         loaded, typical = not self._start.empty, self.model.size is None
         prices = (1 + 0.6 * loaded, 1 + 0.9 * typical, 0.8 + 0.6 * (loaded + typical))
         self._sheets[band, False] = refined(
@@ -126,16 +132,18 @@ class Surface:
         cheap = self._start.empty or not times[0]
         if ripple_in_time(model, self._start, times[0]):
             wanted = time_line(times, time).terms_to_follow(model.rhythm.period)
-            time = max(time, wanted if wanted <= (512 if cheap else 96) else 0)
+            time = max(
+                time, wanted if wanted <= (_EMPTY_RIPPLE if cheap else _LOADED_RIPPLE) else 0
+            )
         periods = []
         if model.rhythm.strength(top / 2) > FADED:
             periods.append(model.rhythm.period)
         if model.size and kinks_at_multiples(model.rate, model.origin + top / 2):
             periods.append(model.size)
-        most = min(MOST_TERMS, _RIPPLE_CELLS / (time * (10 if cheap else 400)))
+        most = _RIPPLE_CELLS / (time * (_EMPTY_NODES if cheap else _LOADED_NODES))
         if model.size is None:
-            # Each term brings its own nodes in size, unless the law has only a few.
-            most = min(most / min(len(model.law.atoms[0]) or 1e3, 1e3), 1e9) + math.sqrt(most / 4)
+            # Each term brings about four nodes in size, unless the law has only a few.
+            most = max(math.sqrt(most / 4), most / (len(model.law.atoms[0]) or math.inf))
         needs = [response_line(top, _TERMS).terms_to_follow(period) for period in periods]
-        response = max([_TERMS, *(need for need in needs if need <= most)])
-        return Settings(time, response, Grade(50 if model.sharpness else 36))
+        response = max([_TERMS, *(need for need in needs if need <= min(most, MOST_TERMS))])
+        return Settings(time, response, Grade(_SHARP_INNER if model.sharpness else _INNER))
