@@ -17,10 +17,9 @@ import numpy as np
 
 from benchmarks.bench import Bench
 from benchmarks.erlang import erlang_exceedance
-from benchmarks.peers import THRESHOLDS
+from benchmarks.peers import LOGNORMAL, THRESHOLDS
 from tests.running import Program, until
 
-LOGNORMAL = {"type": "lognormal", "mean": 1, "cv": 2}
 _SAMPLES = np.random.default_rng(0).lognormal(-0.8, 1.27, 10_000)
 LAWS = {
     "lognormal": LOGNORMAL,
@@ -157,8 +156,8 @@ def simulation(bench: Bench) -> Iterator[Row]:
         timed = bench.time("steady-state", body, runs=3, inline=False)
         rates[load] = _SIMULATED_JOBS / timed.seconds
         misses[load] = _miss([each["response_time"] for each in timed.answers], exact)
-    # Ciw's short run is only checked to be of the same queue, whose mean is 5.
-    ciw, ciw_miss = bench.ciw["rate"], abs(bench.ciw["mean"] - 5) / 1
+    # Ciw's short run is only checked to be of the same queue: its mean must be 5 ± 1.
+    ciw, ciw_miss = bench.ciw["rate"], abs(bench.ciw["mean"] - 5)
     usual, heavy = (f"{rate / 1e6:.1f} million jobs/s" for rate in rates.values())
     work = "PS simulation, lognormal, load"
     peer, miss = f"Ciw {ciw:,.0f} jobs/s", max(misses[0.8], ciw_miss)

@@ -7,6 +7,7 @@ import sys
 import time
 from importlib.metadata import version
 
+LOGNORMAL = {"type": "lognormal", "mean": 1, "cv": 2}
 THRESHOLDS = [1, 5, 20, 50]
 CIW_JOBS = 100_000
 
@@ -32,7 +33,7 @@ def ciw() -> dict:
     import ciw
     import numpy as np
 
-    spread = math.log(5)
+    spread = math.log(1 + LOGNORMAL["cv"] ** 2)
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(0.8)],
         service_distributions=[ciw.dists.Lognormal(-spread / 2, math.sqrt(spread))],

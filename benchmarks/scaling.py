@@ -16,13 +16,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.peers import LOGNORMAL
 from schemas import calibration
 from schemas.questions import kinds
 from sojourn._queue import Servers
 from sojourn._warm import warm_up
 from sojourn.simulation._replay import replay
 
-_LOGNORMAL = {"type": "lognormal", "mean": 1, "cv": 2}
 _LOAD = 0.8
 _LOG_SIZE, _LOG_RATE = 0.01, 60.0
 
@@ -59,7 +59,7 @@ def _run_steady(path: Path) -> bool:
 def _write_times(count: int, path: Path) -> None:
     times = np.linspace(0, 100, count + 1)[1:].tolist()
     _write_question(
-        path, _LOGNORMAL, times=times, percentiles=[], thresholds=[5], method="inversion"
+        path, LOGNORMAL, times=times, percentiles=[], thresholds=[5], method="inversion"
     )
 
 
@@ -87,7 +87,7 @@ def _run_log(path: Path) -> bool:
 
 
 def _write_simulation(jobs: int, path: Path) -> None:
-    _write_question(path, _LOGNORMAL, method="simulation", sample_size=jobs)
+    _write_question(path, LOGNORMAL, method="simulation", sample_size=jobs)
 
 
 WORKS = {

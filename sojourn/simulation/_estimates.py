@@ -153,7 +153,8 @@ def _percentiles(pool: Pool, asked: Sequence[float]) -> tuple[tuple[Percentile, 
     (less, _), (more, more_below) = np.reshape(
         pool.margins(pool.shares_above(sides), sides), (2, 2, -1)
     )
-    low, high = pool.quantile(levels - more_below), pool.quantile(levels + less + pool.cut)
+    low = np.where(levels > more_below, pool.quantile(levels - more_below), 0)
+    high = pool.quantile(levels + less + pool.cut)
     widths = np.maximum(less, more)
     errors = np.maximum(high - values, values - low) + SAME * values
     found = tuple(

@@ -16,6 +16,8 @@ from sojourn.simulation._sample import Sample, merge
 BATCHES = 32
 BUDGET = 15.0
 """The cap on a run with no `sample_size`, in seconds as `request_seconds` reckons them."""
+# Merging and estimating one row, once a round.
+_SECONDS_PER_ROW = 1e-3
 _CHUNK_SECONDS = 2.0
 # Effort is measured on the rounds so far, so one round may be only this many times their size.
 _MOST_GROWTH = 300
@@ -92,11 +94,15 @@ class Experiment:
         return max(BUDGET / 3, self.batches * self.seconds(self.first_size))
 
 
-def conduct(experiment: Experiment) -> tuple[list[Batch], list[Estimate]]:
-    """The batches, and the estimate for each row."""
-    if experiment.question.sample_size is None:
-        return _run_to_goal(experiment)
-    size = math.ceil(experiment.question.sample_size / experiment.batches)
+def conduct(experiment: Experiment) -> tuple[list[Batch], list[Estimate], list[Notice]]:
+    """The batches, the estimate for each row, and the warnings that those call for."""
+    total = experiment.question.sample_size
+    batches, estimates = _run_to_size(experiment, total) if total else _run_to_goal(experiment)
+    return batches, estimates, _notices(experiment, estimates)
+
+
+def _run_to_size(experiment: Experiment, total: int) -> tuple[list[Batch], list[Estimate]]:
+    size = math.ceil(total / experiment.batches)
     overhead = experiment.seconds(1)
     rounds = math.ceil(experiment.seconds(size) / max(_CHUNK_SECONDS, 4 * overhead))
     batches: list[Batch] = []
@@ -117,7 +123,7 @@ def _run_to_goal(experiment: Experiment) -> tuple[list[Batch], list[Estimate]]:
         estimates = _estimates(experiment, batches)
         shortfall = max(each.shortfall for each in estimates)
         spent = experiment.request_seconds * sum(batch.effort for batch in batches)
-        affordable = BUDGET / spent - 1
+        affordable = (BUDGET - (number + 2) * len(estimates) * _SECONDS_PER_ROW) / spent - 1
         if shortfall <= 1 or affordable < _LEAST_GROWTH:
             return batches, estimates
         wanted = max(_MARGIN * shortfall**2 - 1, _LEAST_GROWTH)
@@ -150,8 +156,7 @@ def _estimates(experiment: Experiment, batches: Sequence[Batch]) -> list[Estimat
     return found
 
 
-def notices(experiment: Experiment, estimates: Sequence[Estimate]) -> list[Notice]:
-    """The warnings that the estimates call for."""
+def _notices(experiment: Experiment, estimates: Sequence[Estimate]) -> list[Notice]:
     found, question = [], experiment.question
     error, cut = max(each.error for each in estimates), max(each.cut for each in estimates)
     if experiment.tail_index <= max(2, question.moments):

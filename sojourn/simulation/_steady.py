@@ -24,15 +24,7 @@ from sojourn.simulation._effort import (
 )
 from sojourn.simulation._estimates import Pool
 from sojourn.simulation._probes import STOP
-from sojourn.simulation._rounds import (
-    BATCHES,
-    BUDGET,
-    Batch,
-    Experiment,
-    conduct,
-    in_parts,
-    notices,
-)
+from sojourn.simulation._rounds import BATCHES, BUDGET, Batch, Experiment, conduct, in_parts
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import BLOCK, Source, add_delay, cycle_length, factor_schedules
 from sojourn.simulation._state import MAX_JOBS, System, new_system, with_room
@@ -52,14 +44,13 @@ _NO_LOAD = 1e-15
 _START_AND_END = 20
 _UNLIKELY = 1e-12
 _LEAST_PATIENCE = 1_000_000
-_MOST_BUSY_CORES = MAX_JOBS // 8
+MAX_BUSY_CORES = MAX_JOBS // 8
 
 
 def simulate_steady_state(queue: Queue, question: Question) -> SteadyState:
     """Estimate the steady state of a queue whose load is below 1."""
     simulator = _Simulator(queue, question)
-    batches, (estimate,) = conduct(simulator.experiment)
-    warnings = notices(simulator.experiment, [estimate])
+    batches, (estimate,), warnings = conduct(simulator.experiment)
     if simulator.warm_up < simulator.needed_warm_up:
         message = (
             f"This queue forgets its start so slowly that the warm-up of {simulator.warm_up:,} "
@@ -106,10 +97,10 @@ class _Simulator:
             queue = _nearly_idle(queue)
         self.queue = queue
         self.busy = busy_cores(queue)
-        if self.busy > _MOST_BUSY_CORES:
+        if self.busy > MAX_BUSY_CORES:
             raise TooMuchWorkError(
                 f"The load keeps {self.busy:,.0f} cores busy, and a simulation takes at most "
-                f"{_MOST_BUSY_CORES:,}. Scale replicas and arrival_rate down together."
+                f"{MAX_BUSY_CORES:,}. Scale replicas and arrival_rate down together."
             )
         self.request_seconds = request_seconds(queue)
         self.needed_warm_up = warm_up_length(queue, queue.replicas == self.stages == 1)

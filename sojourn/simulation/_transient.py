@@ -12,15 +12,7 @@ from sojourn.simulation._effort import request_seconds, run_effort, transient_pr
 from sojourn.simulation._estimates import Estimate, Pool
 from sojourn.simulation._initial import draw_initial_jobs
 from sojourn.simulation._probes import STOP
-from sojourn.simulation._rounds import (
-    BATCHES,
-    BUDGET,
-    Batch,
-    Experiment,
-    conduct,
-    in_parts,
-    notices,
-)
+from sojourn.simulation._rounds import BATCHES, BUDGET, Batch, Experiment, conduct, in_parts
 from sojourn.simulation._sample import summarise
 from sojourn.simulation._source import Source, add_delay, cycle_length, mean_work_factor
 from sojourn.simulation._state import MAX_JOBS, UNLIMITED, new_system
@@ -56,15 +48,13 @@ def applies(case: Case) -> bool:
 
 def simulate_transient(case: Case) -> Transient:
     """Estimate each point of `case`. `sample_size` counts the tagged requests for each time."""
-    experiment = _Simulator(case).experiment
-    batches, estimates = conduct(experiment)
+    batches, estimates, warnings = conduct(_Simulator(case).experiment)
     jobs = [batch.jobs for batch in batches]
     points = tuple(
         _point(case, time, Pool(jobs, row), estimate)
         for row, (time, estimate) in enumerate(zip(case.times, estimates, strict=True))
     )
-    warnings = tuple(notices(experiment, estimates))
-    return Transient(method="simulation", warnings=warnings, points=points)
+    return Transient(method="simulation", warnings=tuple(warnings), points=points)
 
 
 def transient_cost(case: Case) -> float:

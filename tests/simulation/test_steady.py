@@ -117,6 +117,12 @@ def test_a_continuous_law_has_no_atoms_even_where_sizes_are_below_the_clock():
     assert answer.response_time.exceedance[0].probability == 1
 
 
+def test_the_error_of_the_least_response_reaches_down_to_zero():
+    answer = simulate(Queue(service=LOGNORMAL, arrival_rate=0.5), 1000, percentiles=[0])
+    (least,) = answer.response_time.percentiles
+    assert 0 < least.value <= least.error
+
+
 def test_a_probability_with_no_hits_has_an_error_that_allows_for_clustering():
     queue = Queue(service=EXPONENTIAL, arrival_rate=0.9, discipline="fcfs")
     answer = simulate(queue, 100_000, thresholds=[1e4], percentiles=[99.9999])
