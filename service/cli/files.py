@@ -18,6 +18,8 @@ MAX_CHARACTERS = 64 << 20
 """For the file, and again once its YAML aliases are written out."""
 
 _ASIDES = re.compile(r"^(```.*|[ \t]*//.*)$", re.MULTILINE)
+# Text from a web page has no-break spaces in its indents and after its colons.
+_PASTED_SPACES = re.compile(r"(^|:) *\xa0[ \xa0]*", re.MULTILINE)
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.2's core schema. PyYAML's own rules read 1e-3 as text, 010 as 8 and 1:30 as 90.
 _SCALARS = {
@@ -37,10 +39,13 @@ class _Loader(yaml.SafeLoader):
         _require_distinct([key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)])
         return node
 
+    def construct_decimal(self, node: Any) -> int:
+        return int(self.construct_scalar(node))
+
 
 for _kind, _pattern in _SCALARS.items():
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"({_pattern})$"), None)
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node)))
+_Loader.add_constructor(_TAG + "int", _Loader.construct_decimal)
 
 
 @contextmanager
@@ -79,6 +84,7 @@ def _part(request: dict[str, Any], field: str) -> dict[str, Any]:
 def _read_object(name: str | Path) -> dict[str, Any]:
     with opened(name) as stream, open_text(stream) as text:
         content = _ASIDES.sub("", text.whole(MAX_CHARACTERS))
+    content = _PASTED_SPACES.sub(lambda found: found[0].replace("\xa0", " "), content)
     try:
         found = _parsed(content)
     except RecursionError:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from sojourn._answers import Answer, Notice, SteadyState
-from sojourn._errors import InfeasibleSloError
+from sojourn._errors import InfeasibleSloError, UnsupportedMethodError
 from sojourn._progress import stage
 from sojourn._question import Question
 from sojourn._queue import Queue
@@ -22,6 +22,8 @@ _SAFETY = 1e-10
 _ROUNDING = 1e-8
 # An exact answer whose relative error is above this says so.
 _GOAL = 1e-3
+# The search ends at the first of these loads that an exact method reaches, or else at the last.
+_HIGHEST_LOADS = (0.99999, 0.9999, 0.999, 0.99)
 _EXACT_TRIALS, _SIMULATED_TRIALS = 80, 10
 _USUAL_EXACT_READINGS, _USUAL_SIMULATED_READINGS = 8, 5
 
@@ -63,15 +65,21 @@ class _Solver:
     def __init__(self, unknown: Unknown, slo: Slo, question: Question) -> None:
         self.unknown, self.slo, self.question = unknown, slo, question
         self.gauge = Gauge(slo, question)
-        self.axis = unknown.axis(slo, question, simulated=False)
+        self.axis = unknown.axis(slo, question, _HIGHEST_LOADS[0])
         # One core or one replica may have an exact method where two have none.
         usual = self.axis.allowed(max(self.axis.start, 2) if self.axis.whole else self.axis.start)
         self.simulated = self.gauge.method(unknown.with_amount(usual)) == "simulation"
-        if self.simulated:
-            self.axis = unknown.axis(slo, question, simulated=True)
-            usual = self.axis.allowed(max(usual, self.axis.start))
-        self.usual = unknown.with_amount(usual)
+        for highest_load in _HIGHEST_LOADS[1:]:
+            if self.simulated or not self._is_exact(self.axis.low):
+                self.axis = unknown.axis(slo, question, highest_load)
+        self.usual = unknown.with_amount(self.axis.allowed(usual))
         self.gauge.require_enough_samples(self.usual)
+
+    def _is_exact(self, amount: float) -> bool:
+        try:
+            return self.gauge.method(self.unknown.with_amount(amount)) != "simulation"
+        except UnsupportedMethodError:
+            return False
 
     def cost(self) -> float:
         final = steady_state_cost(self.usual, self._final_question(self.usual))

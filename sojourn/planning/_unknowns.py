@@ -15,8 +15,6 @@ SolveFor = Literal["arrival_rate", "replicas", "cores", "speed"]
 
 MAX_CORES = 1024
 MAX_REPLICAS = 10_000
-HIGHEST_EXACT_LOAD = 0.99999
-HIGHEST_SIMULATED_LOAD = 0.99
 _USUAL_LOAD = 0.7
 # The search looks this many times above and below an amount's natural size.
 _RANGE = 1e9
@@ -64,11 +62,11 @@ class Unknown:
             return replace(self.queue, replicas=1, arrival_rate=self.queue.arrival_rate / amount)
         return self.with_value(self.value(amount))
 
-    def axis(self, slo: Slo, question: Question, *, simulated: bool) -> Axis:
-        """The amounts at which the queue has a steady state that can be computed."""
+    def axis(self, slo: Slo, question: Question, highest_load: float) -> Axis:
+        """The amounts that keep the load at or below `highest_load`."""
         unit = self.with_amount(1.0)
         saturation = unit.load
-        if self.divisible and not simulated:
+        if self.divisible and question.method != "simulation":
             saturation = _load_ahead(unit, question.job_size)
         if saturation == math.inf:
             raise UnstableQueueError(
@@ -76,7 +74,7 @@ class Unknown:
                 "above 0. Give a bounded law, which has a finite mean.",
                 load=None,
             )
-        low = saturation / (HIGHEST_SIMULATED_LOAD if simulated else HIGHEST_EXACT_LOAD)
+        low = saturation / highest_load
         if not self.divisible:
             return self._whole_axis(saturation, math.ceil(low))
         natural = saturation * (1 / _USUAL_LOAD - 1)
@@ -113,7 +111,7 @@ class Unknown:
 
 
 def _load_ahead(queue: Queue, job_size: float | None) -> float:
-    """The load that must stay below 1: under FB and SRPT, that of the work ahead of a known size."""
+    """The load that must stay below 1: under FB and SRPT, only the work ahead of a known size."""
     by_size = queue.discipline in ("fb", "srpt") and queue.max_concurrency is None
     if not (job_size and by_size and is_single_server(queue)):
         return queue.load

@@ -35,6 +35,7 @@ def save(tmp_path):
         f"# d\xe9bit\n---\n{YAML}".encode("cp1252"),
         YAML.replace("0.001", "1e-3"),
         YAML.replace("10", "010"),
+        YAML.replace(": ", ":\xa0").replace("  ", "\xa0 "),
         YAML.replace("{type: exponential,", "{<<: {type: exponential},"),
     ],
 )

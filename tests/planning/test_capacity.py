@@ -136,6 +136,15 @@ def test_a_target_that_holds_up_to_saturation_says_so(slo):
     assert "stability_limit" in codes(found)
 
 
+@pytest.mark.parametrize("method", ["auto", "markov_chain"])
+def test_an_exact_search_ends_where_its_method_does(method):
+    asked = replace(BARE, method=method)
+    found = capacity(replace(IN_ORDER, cores=4), Slo(mean=1e9), question=asked)
+    assert (found.method, found.at.method) == ("markov_chain", "markov_chain")
+    assert 3.99 < found.value < 4
+    assert "stability_limit" in codes(found)
+
+
 @pytest.mark.parametrize(
     ("fields", "slo", "field", "best"),
     [
