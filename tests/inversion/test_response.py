@@ -180,3 +180,15 @@ def test_a_heavy_tail_has_the_steady_mean_late_on_and_no_variance():
     (point,) = points_of(law, 0.05, [1e11])
     assert point.response_time.mean == pytest.approx(law.mean / 0.7, rel=1e-5)
     assert point.response_time.stddev is None
+
+
+@pytest.mark.parametrize("mean", [1e-5, 0.37, 1, 29, 3600])
+def test_cuts_that_meet_by_rounding_do_no_harm(mean):
+    # At load 1.5 the steps of 4/Φ(0) fall on octaves of the mean size.
+    (point,) = points_of(Exponential(mean=mean), 1.5 / mean, [0])
+    assert point.response_time.mean == pytest.approx(4 * mean, rel=1e-7)
+
+
+def test_a_threshold_just_above_the_least_size():
+    (point,) = points_of(Pareto(shape=2.5, scale=0.6), 0.5, [0], thresholds=[0.6 + 2e-12])
+    assert_covers(point.response_time.exceedance[0], 1, 1e-5)

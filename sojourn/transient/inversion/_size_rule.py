@@ -7,6 +7,7 @@ import numpy as np
 from sojourn._arrays import Floats
 from sojourn.laws import Law
 from sojourn.numerics._gauss import compress
+from sojourn.numerics._singular import SAME_TIME
 from sojourn.numerics._sizes import panel_rule
 
 # A panel with more pieces of the law than this takes a short rule on each.
@@ -24,7 +25,9 @@ def size_rule(law: Law, cuts: Floats, counts: Floats, knee: float) -> tuple[Floa
     nodes, weights = [values[first]], [masses[first]]
     for (low, high), count in zip(pairwise(cuts), counts.astype(int).tolist(), strict=True):
         points, chances = _fine_rule(law, low, high, count)
-        if len(points) > count:
+        if len(points) and points[-1] - points[0] <= SAME_TIME * high:
+            points, chances = points[-1:], chances.sum(keepdims=True)
+        elif len(points) > count:
             mapped, chances = compress(np.arcsinh((points - cuts[0]) / knee), chances, count)
             points = cuts[0] + knee * np.sinh(mapped)
         nodes.append(points)
