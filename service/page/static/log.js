@@ -36,7 +36,10 @@ const OPTIONS = {
 };
 
 const form = byId("log-form");
-const status = new Status(byId("log-status"), "This log could not be read.");
+const status = new Status(
+  byId("log-status"),
+  "This log was not read, so the answers do not use it.",
+);
 let file = null;
 let optionsAreFor = null;
 let unread = false;
@@ -108,7 +111,7 @@ function optionField([name, [label, kind]]) {
   const field = Array.isArray(kind)
     ? element("select", { name }, new Option("automatic", ""), kind.map(choice))
     : element("input", { name, ...kind });
-  return element("label", {}, label, field);
+  return element("label", {}, label, field, element("small", {}, name));
 }
 
 function watchDrops() {
@@ -161,6 +164,7 @@ function read() {
 function pointAtOption(error) {
   const field = form.elements.namedItem(error.facts?.option ?? "");
   if (!field) return;
+  byId("log-options").firstElementChild.after(field.closest("label"));
   mark(field, "The log leaves this open. Set it here.");
   field.focus();
 }

@@ -19,6 +19,8 @@ import { rate, trust } from "./words.js";
 // Two only count the warnings and problems of a sweep's points, which are shown themselves.
 // The third is about moments, which no view shows.
 const UNSHOWN = ["points_refused", "points_warned", "infinite_moment"];
+// Further warnings go under the plots, which they would push out of sight.
+const WARNINGS_ABOVE = 2;
 
 const panel = byId("panel");
 const status = new Status(byId("status"), "This question has no answer.");
@@ -84,10 +86,14 @@ function show({ answer, figures = [], plots = [], caption, replies = [], action 
   byId("answer").textContent = answer;
   const details = byId("details");
   details.append(element("dl", { className: "figures" }, figures.map(figure)));
-  details.append(...[...logWarning(log), ...warnings(replies)].map(warning));
+  const notices = [...logWarning(log), ...warnings(replies)].map(warning);
+  details.append(...notices.splice(0, WARNINGS_ABOVE));
   for (const plot of plots) addPlot(details, plot);
   const methods = replies.map((reply) => reply.method);
-  details.append(element("p", { className: "caption" }, `${caption} ${trust(methods)}`));
+  details.append(
+    element("p", { className: "caption" }, `${caption} ${trust(methods)}`),
+    ...notices,
+  );
   if (action) details.append(element("p", {}, button(action.label, action.onClick, "primary")));
 }
 

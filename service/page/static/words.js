@@ -2,6 +2,13 @@
 
 const DIGITS = 3;
 const RAREST = 1e-9;
+// Each unit, its length in seconds, and the time from which it is used.
+const UNITS = [
+  ["ms", 0.001, 0],
+  ["s", 1, 0.9995],
+  ["min", 60, 120],
+  ["h", 3600, 7200],
+];
 
 const rounded = (options) => new Intl.NumberFormat("en", options).format;
 export const number = rounded({ maximumSignificantDigits: DIGITS });
@@ -23,9 +30,8 @@ export const count = (amount, noun) => `${exact(amount)} ${noun}${amount === 1 ?
 export function duration(seconds, show = number) {
   if (seconds === null) return "endless";
   if (seconds === 0) return "0";
-  if (seconds < 0.9995) return `${show(seconds * 1000)} ms`;
-  if (seconds < 120) return `${show(seconds)} s`;
-  return seconds < 7200 ? `${show(seconds / 60)} min` : `${show(seconds / 3600)} h`;
+  const [unit, length] = UNITS.findLast(([, , from]) => seconds >= from);
+  return `${show(seconds / length)}\u00a0${unit}`;
 }
 
 /** "± 3 ms", where the error is large enough to change the digits shown, or else "". */

@@ -18,10 +18,12 @@ const INVITATION = {
 export function run({ log }) {
   if (!log) return INVITATION;
   const { answer } = log;
+  // With no traffic, the model only repeats the log.
+  const backtest = answer.queue.arrival_rate > 0 ? answer.backtest : null;
   const rows = answer.observed.percentiles.map((observed) => ({
     percentile: observed.percentile,
     observed,
-    predicted: answer.backtest && parts.at(answer.backtest, observed.percentile),
+    predicted: backtest && parts.at(backtest, observed.percentile),
   }));
   const series = (name, key, colour) => ({
     label: name,
@@ -59,9 +61,9 @@ export function run({ log }) {
 
 function sentence(answer, { percentile, observed, predicted }) {
   const shown = `The log shows ${words.within(percentile)} ${words.duration(observed.value)}`;
-  if (!predicted) return `${shown}, but its servers were too overloaded to check a model against.`;
   if (!answer.queue.arrival_rate)
     return `${shown}, but it has no traffic rate to check a model at.`;
+  if (!predicted) return `${shown}, but its servers were too overloaded to check a model against.`;
   const prediction = `${shown}, and the model predicts ${words.duration(predicted.value)}`;
   const poor = answer.warnings.some(({ code }) => code === "backtest_mismatch");
   return poor ? `${prediction}: it fits this log poorly.` : `${prediction}.`;
