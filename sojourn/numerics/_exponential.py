@@ -19,7 +19,8 @@ def exponentiate(real: Floats, imag: Floats, out_real: Floats, out_imag: Floats)
     for i in range(len(real)):
         x = min(max(real[i], _LEAST), 710.0)
         doublings, half_turns = np.rint(x / _LN2), np.rint(imag[i] / np.pi)
-        x, y = x - doublings * _LN2, imag[i] - half_turns * np.pi
+        # A phase too large to have a remainder must still give a finite result.
+        x, y = x - doublings * _LN2, min(max(imag[i] - half_turns * np.pi, -2.0), 2.0)
         growth = cosine = sine = 1.0
         for k in range(13, 0, -1):
             growth = 1 + growth * x * (1 / k)

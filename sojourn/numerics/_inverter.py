@@ -76,7 +76,7 @@ class Inverter:
         nearest = _NEAREST * source.scale
         found = self._exceedance(max(time, nearest), far=False)
         if found.value < 100 * _SMALL and found.error > RELATIVE_AIM * found.value:
-            found = _better(found, lambda: self._exceedance(time, far=True))
+            found = _better(found, lambda: self._exceedance(max(time, nearest), far=True))
         unreached = max(1 - source.at_least - found.value, 0.0) if time < nearest else 0.0
         return Estimate(min(max(found.value, 0.0), 1.0), min(found.error + unreached, 1.0))
 

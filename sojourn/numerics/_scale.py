@@ -60,7 +60,8 @@ def size_series(
         key = (octave, count, damping, exponent.limit, exponent.floor)
         row = exponent.pieces.memo.get(key)
         if row is None:
-            q = exponent.floor + (damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)) / period
+            steps = damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)
+            q = np.asarray(exponent.floor + steps / period, dtype=complex)
             h = exponent.pieces.transform(q, exponent.limit)[0]
             row = np.array([q, h, taper(count) / (2 * period)])
             if count <= _LONGEST_KEPT and not exponent.floor:

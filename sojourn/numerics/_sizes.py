@@ -77,7 +77,9 @@ class SizeGrid:
         grid = _subdivided(bounds, fineness.splits)
         parts = self._continuous_parts(bounds, grid, fineness) if self.continuous else []
         if len(self.law.atoms[0]):
-            parts += self._atom_parts(grid, math.inf if every_atom else fineness.order, fineness)
+            parts += self._atom_parts(
+                grid, math.inf if every_atom else fineness.exact_atoms, fineness
+            )
         nodes, weights = parts[0]
         if len(parts) > 1:
             nodes, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -152,6 +154,9 @@ class SizeGrid:
         parts, known = [], _compressed.setdefault(self.law, {})
         for panel in np.flatnonzero(np.diff(ends)):
             key, inside = (grid[panel], grid[panel + 1], fineness.order), slice(*ends[panel:][:2])
+            if ends[panel + 1] - ends[panel] <= most:
+                parts.append((values[inside], masses[inside]))
+                continue
             parts.append(known.get(key) or compress(values[inside], masses[inside], fineness.order))
             if len(known) < _MOST_RULES:
                 known[key] = parts[-1]

@@ -15,8 +15,8 @@ from sojourn.numerics._singular import SAME_TIME, Singularities
 _LONGEST_PASS = 0.6
 _LAST_RUNG = 7
 # Beside a jump, where the error is half the jump, two rungs differ by at least a sixth of that
-# error (the first pair, which are closest) or a third of it (the others).
-_FIRST_SAFETY, _SAFETY = 6.0, 3.0
+# error (the first pair, which are closest) or a quarter of it (the others).
+_FIRST_SAFETY, _SAFETY = 6.0, 4.0
 # Two rungs agree by accident at single times, so they are compared over a wavelength around each.
 _NEIGHBOURS = np.linspace(-1.2, 1.2, 7)
 # Transforms are good to about this share of their size.

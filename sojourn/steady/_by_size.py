@@ -93,13 +93,14 @@ class BySize(Response):
         """`instant` is the probability of a size of 0."""
 
         def transform(r: Complexes, fineness: Resolution) -> tuple[float, Complexes]:
-            sizes = rule(self._conditional.for_sizes(fineness))
-            if not len(sizes.nodes):
-                return instant, np.full_like(r, instant)
-            values = self._conditional.transforms(r, sizes, fineness, self.least)
-            return instant + float(sizes.weights.sum()), instant + (
-                sizes.weights @ values.view(float)
-            ).view(complex)
+            mass, total = instant, np.full_like(r, instant)
+            for weight, resolution in self._conditional.size_rules(fineness):
+                sizes = rule(resolution)
+                if len(sizes.nodes):
+                    values = self._conditional.transforms(r, sizes, resolution, self.least)
+                    mass += weight * float(sizes.weights.sum())
+                    total += weight * (sizes.weights @ values.view(float)).view(complex)
+            return mass, total
 
         return transform
 
@@ -110,7 +111,9 @@ class BySize(Response):
         )
 
         def work(fineness: Resolution) -> float:
-            most = self._conditional.for_sizes(fineness).splits * fineness.order
+            most = sum(
+                each.splits * each.order for _, each in self._conditional.size_rules(fineness)
+            )
             nodes = np.minimum(atoms, most).sum() + most * spans
             return self._conditional.work(int(nodes), fineness)
 

@@ -58,9 +58,9 @@ class Conditional(ABC):
     def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
         """The transform of all atoms of V(u), summed over sizes, at the lattice's nodes."""
 
-    def for_sizes(self, fineness: Resolution) -> Resolution:
-        """The resolution of the rule over sizes."""
-        return fineness
+    def size_rules(self, fineness: Resolution) -> list[tuple[float, Resolution]]:
+        """Resolutions of the rule over sizes, finest first, each with its result's weight."""
+        return [(1.0, fineness)]
 
     def lattice_limit(self) -> float:
         """The largest size that `lattice_transform` takes."""

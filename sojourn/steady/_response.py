@@ -62,7 +62,7 @@ class Response(ABC):
         """Where to start looking for a percentile on the server: that of a like gamma law."""
         mean = moments.raw[1]
         if moments.variance == math.inf:
-            return min(mean, 10 * self.scale) / tail**0.5
+            return min(mean, 10 * self.scale) / math.sqrt(tail)
         shape = min(max(mean**2 / (moments.variance + 1e-300), 0.5), 1e6)
         return mean / shape * float(special.gammainccinv(shape, tail))
 

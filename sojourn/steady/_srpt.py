@@ -118,12 +118,15 @@ class ShortestRemaining(Priority):
         wait = (prompt * root + larger * ended) / (r - ties * ended)
         return np.asarray(wait * exponentials(-residence - r * (u - shift)))
 
-    def for_sizes(self, fineness: Resolution) -> Resolution:
-        """Coarsening is a rough law's main error, so its rule grows faster than the terms do."""
+    def size_rules(self, fineness: Resolution) -> list[tuple[float, Resolution]]:
+        """Coarsening to n nodes errs as 1/(n + ½)², which two rules cancel (Richardson)."""
         if not self._rough:
-            return fineness
+            return [(1.0, fineness)]
         factor = 4 if self.server.grid.continuous else fineness.splits
-        return replace(fineness, splits=factor * fineness.splits)
+        fine = replace(fineness, splits=factor * fineness.splits, exact_atoms=2 * fineness.order)
+        half = replace(fine, order=fine.order // 2)
+        extra = 1 / (((fine.order + 0.5) / (half.order + 0.5)) ** 2 - 1)
+        return [(1 + extra, fine), (-extra, half)]
 
     def _splits(self, fineness: Resolution) -> int:
         """One size goes to many terms, but the integral over y need not keep pace with them."""
@@ -134,7 +137,11 @@ class ShortestRemaining(Priority):
             nodes = (
                 6
                 * fineness.order
-                * (self.for_sizes(fineness).splits if self._rough else self._splits(fineness))
+                * (
+                    self.size_rules(fineness)[0][1].splits
+                    if self._rough
+                    else self._splits(fineness)
+                )
             )
             sizes = (
                 nodes if self.server.grid.continuous else min(len(self.server.law.atoms[0]), nodes)
