@@ -11,6 +11,9 @@ _REQUESTS_SHOWN = 20
 _FITS_SHOWN = 3
 _ERROR_DIGITS = 2
 _VALUE_DIGITS = 6
+# A law from a log has many lighter atoms, which only show how its times were rounded.
+_LEAST_ATOM = 0.1
+_NANOSECOND = 1e-9
 
 
 def report(route: str, body: bytes) -> str:
@@ -43,7 +46,7 @@ def _figures(times: _Json) -> dict[str, tuple[str, str]]:
 
 
 def _time_error(error: float | None) -> str:
-    return duration(error, _ERROR_DIGITS)
+    return "<1 ns" if error and error < _NANOSECOND else duration(error, _ERROR_DIGITS)
 
 
 def _late(exceedance: _Json) -> str:
@@ -55,6 +58,7 @@ def _response_time(times: _Json) -> str:
     rows += [
         (f"P(T = {duration(each['value'], _VALUE_DIGITS)})", number(each["probability"]))
         for each in times["atoms"]
+        if each["probability"] >= _LEAST_ATOM
     ]
     return table([("response time", "value", "error"), *rows])
 

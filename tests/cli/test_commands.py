@@ -62,6 +62,14 @@ def test_each_command_prints_a_table_or_the_routes_body(service, route, line):
     )
 
 
+def test_a_table_shows_only_the_heavy_atoms():
+    law = {"type": "discrete", "values": [1, 2], "weights": [95, 5]}
+    table = run("steady-state", "-", given={"queue": {"arrival_rate": 0, "service": law}}).stdout
+    assert "P(T = 1 s)" in table
+    assert "P(T = 2 s)" not in table
+    assert "<1 ns" in table
+
+
 def test_every_question_and_every_calibration_option_is_offered():
     assert all(run(command, "--help").exit_code == 0 for command in COMMANDS.values())
     assert CalibrationOptions.model_fields.keys() <= inspect.signature(calibrate).parameters.keys()
