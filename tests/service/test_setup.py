@@ -60,7 +60,14 @@ def test_a_wheel_serves_outside_the_checkout(checkout, tmp_path, cleanup):
         line.removesuffix(" \\") for line in (ROOT / "requirements.txt").read_text().split("\n")
     ]
     (tmp_path / "pins.txt").write_text("\n".join(pin for pin in pins if pin[:1].isalpha()))
-    run(*pip, "install", "--constraint", tmp_path / "pins.txt", *tmp_path.glob("*.whl"))
+    run(
+        *pip,
+        "install",
+        "--no-compile",
+        "--constraint",
+        tmp_path / "pins.txt",
+        *tmp_path.glob("*.whl"),
+    )
 
     service = Service(tmp_path, program=[str(tmp_path / "venv/bin/sojourn")], cwd=tmp_path)
     cleanup.callback(service.stop)
