@@ -75,8 +75,6 @@ class Singularities:
         the error that unlisted atoms cause, so the next two fields bound them.
     unlisted_share: at most this share of the density, anywhere, is unlisted atoms.
     unlisted_density: and their density is at most this.
-    beat: the least spacing of a row of atoms, or 0. The density ripples in step with them, which
-        a short series cannot see either; `ripple` bounds what that does to the tail.
     """
 
     atoms: Points = field(default_factory=Points)
@@ -84,8 +82,6 @@ class Singularities:
     step: float = 0.0
     unlisted_share: float = 0.0
     unlisted_density: float = 0.0
-    beat: float = 0.0
-    ripple: float = 0.0
 
     def plus(self, law: Law) -> "Singularities":
         """Those of the sum with an independent time."""

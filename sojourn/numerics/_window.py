@@ -41,6 +41,7 @@ class Plan:
 
     beyond: the probability outside the parts that lies past the window.
     neglected: a bound on the probability in the window that nothing accounts for.
+    ripples: at a time, each ripple's period, and its height as a share of the density.
     spare: 1 − ρ. Near saturation the transform loses digits in proportion.
     work: about how many seconds a pass takes.
     """
@@ -50,6 +51,7 @@ class Plan:
     singularities: Singularities
     work: Callable[[Resolution], float]
     neglected: float = 0.0
+    ripples: Callable[[float], tuple[tuple[float, float], ...]] = lambda _: ()
     spare: float = 1.0
 
 
@@ -152,9 +154,14 @@ class Window:
         return float(total)
 
     def _unseen(self, time: float, spacing: float, density: float) -> float:
-        """The error from a lattice or a beat that is finer than the coarser rung resolves."""
+        """The error from a lattice or a ripple that is finer than the coarser rung resolves."""
         known, step = self._known, self._known.step
-        ripple = min(known.ripple, density * known.beat) if spacing > known.beat / 4 else 0.0
+        # A ripple shows in the rungs' difference once the finer one's taper lets half of it through.
+        shortest = 3.7 * self.period / self._rungs[-1][0][0].terms
+        heights = (
+            period * height for period, height in self._plan.ripples(time) if period < shortest
+        )
+        ripple = density * max(heights, default=0.0) / 2
         if not step or spacing < step / 3:
             return ripple
         staircase = min(known.unlisted_share * density, known.unlisted_density) * step / 2

@@ -17,8 +17,6 @@ _MOST_POINTS = 40_000
 _LONGEST_LATTICE = 0.25
 _FINEST_STAIRS = 5e-5
 NOTABLE = 20
-FEW_ATOMS = 20
-"""A law with more atoms than this is a measured one, whose atoms matter only in bulk."""
 
 
 class Atoms:
@@ -85,14 +83,7 @@ class Atoms:
         if share * step / 2 > _FINEST_STAIRS * time and (solved := self._solve(horizon)):
             atoms = solved
             unlisted = 1e-11 / step + share * self._highest_density(self._left_out(horizon))
-        beats = self._sizes.times[self._sizes.times > 0]
-        if not 0 < len(beats) <= FEW_ATOMS:
-            return Singularities(atoms, self._kinks, step, share, unlisted)
-        # Kinks outlast the atoms that they follow: each arrival weakens them by a little less.
-        ripple = (
-            0.2 * float(self.multiples.between(time / 3, horizon).weights.max(initial=0)) ** 0.7
-        )
-        return Singularities(atoms, self._kinks, step, share, unlisted, float(beats[0]), ripple)
+        return Singularities(atoms, self._kinks, step, share, unlisted)
 
     def notable(self) -> Points:
         """The heaviest atoms. On a lattice, only those whose whole mass can be worked out."""

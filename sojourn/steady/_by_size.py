@@ -15,6 +15,7 @@ from sojourn.steady._atoms import Atoms
 from sojourn.steady._conditional import Conditional
 from sojourn.steady._moments import Moments
 from sojourn.steady._response import HORIZON, Response, Transform
+from sojourn.steady._ripple import Ripples
 
 # Small jobs still matter after a delay. They are lumped this many octaves further down, where
 # their transform is a straight line in the size.
@@ -33,6 +34,7 @@ class BySize(Response):
         super().__init__(conditional.server)
         self._conditional = conditional
         self._atoms = Atoms(conditional)
+        self._ripples = Ripples(conditional.server, self.least)
         self._decay_rates: dict[float, float] = {}
 
     def _first_atoms(self) -> Points:
@@ -52,7 +54,12 @@ class BySize(Response):
     def _plan(self, period: float, *, far: bool) -> Plan:
         size = self.server.size
         known = self._atoms.singularities(self.least + period, self.least + HORIZON * period)
-        plan = partial(Plan, singularities=known, spare=self.server.spare(size))
+        plan = partial(
+            Plan,
+            singularities=known,
+            ripples=self._ripples.at,
+            spare=self.server.spare(size),
+        )
         if size:
             transform = self._transform(lambda _: Sizes.single(size))
             part = self._part(transform, period, self._decay_rate(size) if far else 0.0)

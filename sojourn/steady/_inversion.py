@@ -5,7 +5,6 @@ import math
 from sojourn._answers import Notice, SteadyState
 from sojourn._question import Question
 from sojourn._queue import Queue
-from sojourn.steady._atoms import FEW_ATOMS
 from sojourn.steady._by_size import BySize
 from sojourn.steady._conditional import Conditional
 from sojourn.steady._fb import ForegroundBackground
@@ -15,7 +14,7 @@ from sojourn.steady._jobs import sharing_jobs
 from sojourn.steady._moments import Moments, first_come_moments, size_based_moments
 from sojourn.steady._ps import ProcessorSharing
 from sojourn.steady._report import finite
-from sojourn.steady._response import Response
+from sojourn.steady._response import FEW_ATOMS, Response
 from sojourn.steady._server import Server
 from sojourn.steady._srpt import ShortestRemaining
 

@@ -41,7 +41,7 @@ class Priority(Conditional):
     def work(self, sizes: int, fineness: Resolution) -> float:
         # A root takes about three transforms, each of which visits the pieces that it resolves.
         resolved = min(len(self.server.law.pieces.powers), fineness.terms / 8)
-        return sizes * fineness.terms * (1e-6 + 5e-8 * resolved)
+        return sizes * fineness.terms * (5e-7 + 1.5e-8 * resolved)
 
     def _idle_and_spread(
         self, sizes: Floats, dropped: Floats | float = 0.0

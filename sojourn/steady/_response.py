@@ -14,7 +14,6 @@ from sojourn.laws import Law
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._singular import SAME_TIME, Points
 from sojourn.numerics._window import Part, Plan
-from sojourn.steady._atoms import FEW_ATOMS
 from sojourn.steady._moments import Moments
 from sojourn.steady._server import Server
 
@@ -26,6 +25,8 @@ HORIZON = 1.8
 FAR_CUT = 1.3
 # θ·period stays below this, so that e^{θt} fits in a float across the horizon.
 _STEEPEST = 300.0
+FEW_ATOMS = 20
+"""A law with more atoms than this is a measured one, whose atoms matter only in bulk."""
 
 
 class Response(ABC):

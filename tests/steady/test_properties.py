@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 from sojourn import laws
+from sojourn.numerics._fourier import Contour
+from sojourn.numerics._resolution import Resolution
+from sojourn.steady._inversion import response_law
+from sojourn.steady._server import Server
 from tests.example_laws import LAWS
 from tests.steady.asking import ask, at_load, codes, exceedance
 
@@ -122,3 +126,26 @@ def test_a_hundred_thousand_samples_answer_like_their_law():
 def test_a_missed_goal_is_warned_of():
     found = ask(at_load(LAWS["lognormal"], 1 - 1e-9), thresholds=[1e9])
     assert "accuracy" in codes(found)
+
+
+@pytest.mark.parametrize(
+    ("law", "discipline", "size"),
+    [
+        (laws.Gamma(mean=1, cv=0.02), "fb", None),
+        (laws.Gamma(mean=1, cv=0.02), "srpt", 3),
+        (laws.Uniform(low=0.9, high=1.1), "fb", 3),
+        (laws.Hyperexponential(means=[1e-3, 1000], weights=[1, 1e-5]), "ps", 1),
+    ],
+    ids=str,
+)
+def test_clustered_sizes_match_one_very_long_series(law, discipline, size):
+    queue, time = at_load(law, 0.8, discipline=discipline), 25.2
+    source = response_law(Server.of(queue, size))
+    plan, fineness = source.plan(25.0, far=False), Resolution.at(5)
+    contour = Contour(25.0, fineness.terms)
+    mass, values = plan.parts[0].transform(contour.nodes, fineness)
+    right = plan.beyond + contour.invert(
+        (mass - values) / contour.nodes, np.array([time - source.least])
+    )
+    (found,) = exceedance(queue, [time], job_size=size)
+    assert abs(found.probability - right[0]) <= found.error + 1e-8 < 1e-5
