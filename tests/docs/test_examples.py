@@ -13,11 +13,10 @@ import pytest
 from tests.docs.manual import PAGES, ROOT, blocks, name_of
 from tests.running import PATIENCE, environment
 
-# Commands that set up a shell, install, or run for long. Tests of their own cover the programs.
+# Commands that install, or that run for long. Tests of their own cover them.
 SET_UP = (
     "cd",
     "docker",
-    "export",
     "git clone",
     "pip",
     "scripts/benchmark",
@@ -31,7 +30,7 @@ SET_UP = (
     "sojourn worker",
 )
 # Any other command fails the test, so that none is run, or left out, unnoticed.
-RUN = ("cat", "curl", "echo", "head", "sojourn")
+RUN = ("cat", "curl", "echo", "export", "head", "sojourn")
 NOT_CODE = ("json", "text", "yaml")
 ADDRESS = "localhost:8000"
 
@@ -119,10 +118,11 @@ def lines_of(output):
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name_of)
 def test_examples_run(page, service, checkout):
-    printed = ""
+    printed = exported = ""
     for language, code, line in blocks(page):
         if language == "sh":
-            printed = run_shell(code, service)
+            printed = run_shell(exported + code, service)
+            exported += "".join(each for each in commands(code) if each.startswith("export "))
         elif language == "python":
             # The blank lines make a traceback name the page's own line.
             source = "\n" * line + code.replace(ADDRESS, address_of(service))

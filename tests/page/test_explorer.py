@@ -146,8 +146,10 @@ def test_an_ambiguous_log_points_at_its_option_which_the_next_log_forgets(explor
     expect(explorer.page.locator("#log-status")).to_contain_text("duration_unit")
     unit.select_option("ms")
     expect(explorer.answer).to_contain_text("99% within 16 ms, but it has no traffic rate")
-    expect(explorer.page.locator(".warning").first).to_be_visible()
-    expect(explorer.show("Slowest").page.locator(".warning")).to_contain_text("See the Log tab")
+    warning = explorer.page.locator(".warning").first
+    expect(warning).to_contain_text("does not give the rate")
+    explorer.show("Slowest")
+    expect(warning).to_contain_text("See the Log tab")
     explorer.drop("another.csv", table)
     expect(unit).to_have_value("")
 
