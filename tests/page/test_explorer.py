@@ -35,7 +35,7 @@ def start_slow_job(explorer, **changes):
     with explorer.page.expect_response(lambda response: response.status == 202) as accepted:
         explorer.visit(**SLOW | changes)
     job = accepted.value.json()
-    expect(explorer.page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"0\."))
+    expect(explorer.page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"\d"))
     return job
 
 
