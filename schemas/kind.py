@@ -8,6 +8,9 @@ from schemas.base import Reply, Request
 
 Asked = TypeVar("Asked", bound=Request)
 
+LEAST_JOB_COST = 0.5
+"""A cost from which a request is sure to become a job."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Kind(Generic[Asked]):

@@ -4,16 +4,19 @@ from pydantic import Field
 
 from schemas.answers import Answer, Error, ResponseTime
 from schemas.base import NonNegative, Reply
-from schemas.kind import Kind
+from schemas.kind import LEAST_JOB_COST, Kind
 from schemas.question import Question
 from schemas.schedules import ChangingQueue, Initial
 from sojourn._errors import require
 from sojourn.transient._case import Case, make_case
-from sojourn.transient._solve import case_cost, solve_case
+from sojourn.transient._solve import method_for, solve_case
 
 MAX_TIMES = 5000
 MAX_FIGURES = 200_000
 """Times, multiplied by percentiles and thresholds."""
+
+# These refine until they meet a goal, so their time is too uncertain for an inline answer.
+_JOB_METHODS = ("inversion", "simulation")
 
 
 class TransientRequest(Question):
@@ -78,7 +81,9 @@ def answer(request: TransientRequest) -> TransientAnswer:
 
 
 def cost(request: TransientRequest) -> float:
-    return case_cost(request.case())
+    case = request.case()
+    rule = method_for(case)
+    return max(rule.cost(case), LEAST_JOB_COST if rule.method in _JOB_METHODS else 0.0)
 
 
 KIND = Kind(

@@ -192,3 +192,11 @@ def test_cuts_that_meet_by_rounding_do_no_harm(mean):
 def test_a_threshold_just_above_the_least_size():
     (point,) = points_of(Pareto(shape=2.5, scale=0.6), 0.5, [0], thresholds=[0.6 + 2e-12])
     assert_covers(point.response_time.exceedance[0], 1, 1e-5)
+
+
+def test_a_request_between_two_scales_of_size_keeps_its_steps():
+    law = Hyperexponential(means=[1e-3, 1000], weights=[1, 1e-5])
+    case = case_of(law, 0.9 / law.mean, [1e8], job_size=1, thresholds=[30.3], percentiles=[])
+    (found,) = solve_by_inversion(case).points[0].response_time.exceedance
+    (truth,) = steady_state(case.queue, case.question).response_time.exceedance
+    assert_covers(found, truth.probability, 1e-4, slack=truth.error)

@@ -11,6 +11,7 @@ from sojourn.numerics._singular import SAME_TIME, Points, Singularities
 from sojourn.transient.inversion._epoch import CHECK_SAFETY, Epoch, Grade
 from sojourn.transient.inversion._jobs import Jobs
 from sojourn.transient.inversion._line import Line, better_taper, tapers
+from sojourn.transient.inversion._model import Model
 from sojourn.transient.inversion._refine import FADED, Settings, ripple_in_time, unseen_ripple
 from sojourn.transient.inversion._start import tail_beyond
 from sojourn.transient.inversion._tails import Stays
@@ -142,7 +143,22 @@ class Curve:
             # Between kinks u apart the tail is near a straight line, off the curve by u²·F″/8.
             bend = terms @ (tapers(line.terms)[0][0] * (line.upper * model.size) ** 2)
             unseen += kinks * abs(bend) / 4
+        if model.size:
+            steps = steps_at_multiples(model, model.size, model.origin + x)
+            unseen += float(unseen_ripple(terms, line, model.size, steps))
         return unseen
+
+
+def steps_at_multiples(model: Model, size: float, stay: float) -> float:
+    """How much of a stay is a whole number of the request's sizes, blurred by far smaller jobs.
+
+    Those jobs leave no atom to take out, yet keep the steps that the far larger ones make.
+    """
+    outlasting = min(10 * float(model.law.excess(size)) / model.law.typical, 1.0)
+    blurring = float(model.law.limited_moment(2, size / 4)) / (size / 4) ** 2
+    arrivals = model.rate * stay
+    strength = outlasting * (math.exp(-arrivals * blurring) - math.exp(-arrivals))
+    return strength if strength > FADED else 0.0
 
 
 def kinks_at_multiples(rate: float, stay: float) -> float:

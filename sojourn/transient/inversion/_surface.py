@@ -27,6 +27,7 @@ from sojourn.transient.inversion._sheet import (
     Sheet,
     kinks_at_multiples,
     response_line,
+    steps_at_multiples,
     time_line,
 )
 
@@ -138,7 +139,10 @@ class Surface:
         periods = []
         if model.rhythm.strength(top / 2) > FADED:
             periods.append(model.rhythm.period)
-        if model.size and kinks_at_multiples(model.rate, model.origin + top / 2):
+        stay = model.origin + top / 2
+        if model.size and (
+            kinks_at_multiples(model.rate, stay) or steps_at_multiples(model, model.size, stay)
+        ):
             periods.append(model.size)
         most = _RIPPLE_CELLS / (time * (_EMPTY_NODES if cheap else _LOADED_NODES))
         if model.size is None:
