@@ -156,7 +156,7 @@ class Window:
     def _unseen(self, time: float, spacing: float, density: float) -> float:
         """The error from a lattice or a ripple that is finer than the coarser rung resolves."""
         known, step = self._known, self._known.step
-        # A ripple shows in the rungs' difference once the finer one's taper lets half of it through.
+        # A ripple shows in the rungs' difference once the finer taper lets half of it through.
         shortest = 3.7 * self.period / self._rungs[-1][0][0].terms
         heights = (
             period * height for period, height in self._plan.ripples(time) if period < shortest

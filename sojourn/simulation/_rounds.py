@@ -150,7 +150,8 @@ def _estimates(experiment: Experiment, batches: Sequence[Batch]) -> list[Estimat
     samples = [batch.responses for batch in batches]
     rows, found = len(samples[0].values), []
     for row in range(rows):
-        with stage(1, 1):
+        # Progress never falls, so this only gives a listener the chance to cancel.
+        with stage(0, 0):
             pool = Pool(samples, row)
             found.append(estimate(pool, experiment.question, experiment.tail_index))
     return found

@@ -124,6 +124,8 @@ def size_based_moments(conditional: Conditional, order: int, wanted: int) -> Mom
     limit = ((server.permanent + 1) / (1 - server.load)) ** powers
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = (shares * slowdowns).sum(axis=1) + beyond * (limit + slowdowns[:, -1]) / 2
+        if server.discipline == "ps":
+            scaled[1] = limit[1] * law.mean / unit
         doubt = float(np.nanmax(beyond * np.abs(limit - slowdowns[:, -1]) / 2 / scaled))
         raw = [1.0, *(scaled * unit**powers)[1:].tolist(), *[math.inf] * order][: order + 1]
     variance = max(raw[2] - raw[1] ** 2, 0.0) if raw[2] < math.inf else math.inf
