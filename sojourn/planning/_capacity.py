@@ -222,8 +222,8 @@ class _Solver:
         if best is None:
             advice = "The tail of the law is too heavy for it: set a target for a percentile."
         raise InfeasibleSloError(
-            f"No value of {self.unknown.name} brings {slo.figure} within {slo.target:.6g} s: it "
-            f"is {found} {where}. {advice}",
+            f"slo cannot be met: {slo.figure} is {found} {where}, and the target is "
+            f"{slo.target:.6g} s. {advice}",
             best_possible=best,
         )
 
