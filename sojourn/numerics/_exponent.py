@@ -52,8 +52,10 @@ class Exponent:
 
     def lag(self, s: Complexes, floor: float = 0.0) -> Complexes:
         """Φ(s) − s, which keeps its digits at large s; NaN where no root has Re q > floor."""
-        limits, dropped = np.array([self.limit]), np.array([self.dropped])
-        return np.asarray(lags(self.pieces.tree, self.rate, s, limits, dropped, floor, math.inf)[0])
+        limits, dropped = np.array([[self.limit], [self.dropped]], float)
+        return np.asarray(
+            lags(self.pieces.tree, float(self.rate), s, limits, dropped, float(floor), math.inf)[0]
+        )
 
     @property
     def _leftmost(self) -> float:

@@ -17,6 +17,7 @@ import numpy as np
 
 from sojourn._arrays import Complexes, Floats
 from sojourn._compiled import vectorised
+from sojourn.numerics._exponential import exponentiate
 
 WINDOW = (0.55, 1.1)
 """The times that a contour serves, as shares of its period T."""
@@ -78,11 +79,14 @@ def _sum_series(weighted: Complexes, growth: float, spacing: float, times: Float
 def sum_exponentials(nodes: Complexes, times: Floats, weights: Floats) -> Complexes:
     """Σ_j weights_j·e^{−r·times_j} at each of a contour's nodes r."""
     count = len(times)
-    cosine, sine, real, imag = np.empty(count), np.empty(count), np.empty(count), np.zeros(count)
+    cosine, sine, real, imag = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    zeros, powers = np.zeros(count), np.empty((2, count))
     for i in range(count):
-        turn = cmath.exp(-1j * nodes[1].imag * times[i])
-        cosine[i], sine[i] = turn.real, turn.imag
-        real[i] = weights[i] * np.exp(-nodes[0].real * times[i])
+        powers[0, i], powers[1, i] = -nodes[0].real * times[i], -nodes[1].imag * times[i]
+    exponentiate(zeros, powers[1], cosine, sine)
+    exponentiate(powers[0], zeros, real, imag)
+    for i in range(count):
+        real[i] *= weights[i]
     sums = np.empty_like(nodes)
     for k in range(len(nodes)):
         real_sum = imag_sum = 0.0

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from sojourn._progress import report
+from sojourn.numerics._resolution import ROUGHEST
 from sojourn.numerics._singular import SAME_TIME
 from sojourn.numerics._window import Plan, Window
 
@@ -95,12 +96,13 @@ class Inverter:
     def _index(self, time: float, far: bool) -> int:
         return math.ceil(math.log(time / (_TOP * self._source.scale), _RATIO[far]))
 
-    def _window(self, index: int, far: bool) -> Window:
+    def _window(self, index: int, far: bool, rung: int = 0) -> Window:
+        """`rung` is where a new window starts."""
         if (index, far) not in self._windows:
             report(0)
             period = self._source.scale * _RATIO[far] ** index
             plan = self._source.plan(period, far=far)
-            self._windows[index, far] = Window(plan, period, self._source.least)
+            self._windows[index, far] = Window(plan, period, self._source.least, rung)
         return self._windows[index, far]
 
     def _exceedance(self, time: float, *, far: bool) -> Estimate:
@@ -141,7 +143,7 @@ class Inverter:
         )
         index = min(self._index(guess, far), highest)
         for _ in range(_MOST_WINDOWS):
-            window = self._window(index, far)
+            window = self._window(index, far, 0 if tail < 100 * _SMALL else ROUGHEST)
             ends = window.tail(window.period * _TOP * np.array([1 / ratio, 1]))
             if ends[1] > tail:
                 lowest = index + 1

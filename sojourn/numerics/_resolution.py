@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+ROUGHEST = -1
+"""On smooth laws this rung is good to about 1e-6, rung 0 to 1e-8 and rung 1 to 1e-9."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Resolution:
@@ -25,11 +28,12 @@ class Resolution:
     def at(cls, rung: int) -> "Resolution":
         """Every setting moves from rung to rung, so a difference shows every source of error."""
         splits = 1 << max(rung - 1, 0)
+        terms, order = {ROUGHEST: (28, 19), 0: (36, 24)}.get(rung, (48 * splits, 32))
         return cls(
-            terms=48 * splits if rung else 36,
-            order=32 if rung else 24,
+            terms=terms,
+            order=order,
             splits=splits,
-            exact_atoms=32 if rung else 24,
-            inner_terms=round(34 * 1.25**rung),
+            exact_atoms=order,
+            inner_terms=max(round(34 * 1.25**rung), 30),
             inner_damping=23.3 + 0.37 * (rung % 4),
         )

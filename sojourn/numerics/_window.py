@@ -15,7 +15,7 @@ from sojourn.numerics._singular import SAME_TIME, Singularities
 _LONGEST_PASS = 0.6
 _LAST_RUNG = 7
 # Beside a jump, where the error is half the jump, two rungs differ by at least a sixth of that
-# error (the first pair, which are closest) or a quarter of it (the others).
+# error (the first rungs, which are closest) or a quarter of it (the others).
 _FIRST_SAFETY, _SAFETY = 6.0, 4.0
 # Two rungs agree by accident at single times, so they are compared over a wavelength around each.
 _NEIGHBOURS = np.linspace(-1.2, 1.2, 7)
@@ -58,18 +58,19 @@ class Plan:
 class Window:
     """P(T − least > t) for t near `period`."""
 
-    def __init__(self, plan: Plan, period: float, least: float) -> None:
+    def __init__(self, plan: Plan, period: float, least: float, rung: int) -> None:
         self._plan, self.period = plan, period
         self._slack = SAME_TIME * (least + period)
         self._known = plan.singularities
         self._fade = plan.parts[0].tilt + _FADE / period
+        self._rung = rung - 1
         self._rungs: list[list[tuple[Contour, Complexes]]] = []
         self._magnitudes: list[float] = []
         self.refine()
 
     def refine(self) -> bool:
         """Go up a rung, unless that is too much work."""
-        rung = len(self._rungs)
+        rung = self._rung + 1
         fineness = Resolution.at(rung)
         if rung > 1 and (rung > _LAST_RUNG or self._plan.work(fineness) > _LONGEST_PASS):
             return False
@@ -86,7 +87,7 @@ class Window:
             self._magnitudes.append(float(np.linalg.norm(magnitude / self.period)))
         if not math.isfinite(sum(self._magnitudes)):
             raise FloatingPointError("The transform is not finite on the contour.")
-        self._rungs.append(series)
+        self._rung, self._rungs = rung, [*self._rungs[-1:], series]
         return True
 
     def tail(self, times: Floats) -> Floats:
@@ -97,10 +98,10 @@ class Window:
         """The error of `tail` at a time: the part that `refine` lowers, and the rest."""
         if len(self._rungs) == 1:
             self.refine()
-        spacing = self.period / Resolution.at(len(self._rungs) - 2).terms
+        spacing = self.period / Resolution.at(self._rung - 1).terms
         around = time + spacing * _NEIGHBOURS
         fine = self._smooth(-1, around)
-        safety = _FIRST_SAFETY if len(self._rungs) == 2 else _SAFETY
+        safety = _FIRST_SAFETY if self._rung <= 1 else _SAFETY
         change = safety * float(np.abs(fine - self._smooth(-2, around)).max())
         density = abs(fine[-1] - fine[0]) / (around[-1] - around[0])
         unseen = self._unseen(time, spacing, density)

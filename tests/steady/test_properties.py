@@ -147,5 +147,7 @@ def test_clustered_sizes_match_one_very_long_series(law, discipline, size):
     right = plan.beyond + contour.invert(
         (mass - values) / contour.nodes, np.array([time - source.least])
     )
-    (found,) = exceedance(queue, [time], job_size=size)
-    assert abs(found.probability - right[0]) <= found.error + 1e-8 < 1e-5
+    answer = ask(queue, thresholds=[time], job_size=size)
+    (found,) = answer.response_time.exceedance
+    assert abs(found.probability - right[0]) <= found.error + 1e-8
+    assert found.error <= 1e-6 or "accuracy" in codes(answer)
