@@ -47,9 +47,7 @@ def _compare(bench: Bench, names: list[str]) -> bool:
             )
             met = "yes" if row.ratio >= row.target else "no"
             _print_row(row.work, row.ours, row.peer, f"{row.ratio:.3g}", row.target, met, check)
-    peers = [
-        f"{name} {vars(bench)[name]['version']}" for name in ("line", "ciw") if name in vars(bench)
-    ]
+    peers = [f"{name} {result['version']}" for name, result in bench.peers.items()]
     if peers:
         print(f"\nPeers: {', '.join(peers)}.")
     return right

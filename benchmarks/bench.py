@@ -31,6 +31,8 @@ class Bench(ExitStack):
     def __init__(self, peers_python: str) -> None:
         super().__init__()
         self.peers_python = peers_python
+        self.peers: dict[str, dict] = {}
+        """The latest result of each peer."""
         self._nudges = itertools.count(1)
 
     def new_folder(self) -> Path:
@@ -46,18 +48,12 @@ class Bench(ExitStack):
         """`sojourn serve` with its default settings and one worker process."""
         return self.start_service(1)
 
-    @cached_property
-    def line(self) -> dict:
-        return self._peer("line")
-
-    @cached_property
-    def ciw(self) -> dict:
-        return self._peer("ciw")
-
-    def _peer(self, name: str) -> dict:
+    def peer(self, name: str) -> dict:
+        """Run `line` or `ciw` now. A machine's speed drifts, so each row times its peer anew."""
         command = [self.peers_python, str(Path(__file__).with_name("peers.py")), name]
         output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-        return json.loads(output.splitlines()[-1])
+        self.peers[name] = json.loads(output.splitlines()[-1])
+        return self.peers[name]
 
     def time(
         self, route: str, body: dict, *, runs: int, inline: bool, service: Service | None = None

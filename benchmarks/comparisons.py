@@ -51,7 +51,7 @@ def _queue(law: dict, load: float = 0.8, **fields: object) -> dict:
 
 
 def _against_line(bench: Bench, work: str, seconds: float, target: float, *check) -> Row:
-    line = bench.line["seconds"]
+    line = bench.peer("line")["seconds"]
     return Row(
         work, f"{seconds * 1e3:.2f} ms", f"LINE {line * 1e3:.0f} ms", line / seconds, target, *check
     )
@@ -82,7 +82,9 @@ def points(bench: Bench) -> Iterator[Row]:
         for one in timed.answers
     ]
     exact = erlang_exceedance(0.8, THRESHOLDS)
-    ours, theirs = (np.abs(each - exact).max() for each in (found, bench.line["exceedance"]))
+    ours, theirs = (
+        np.abs(each - exact).max() for each in (found, bench.peer("line")["exceedance"])
+    )
     check = f"a Markov chain: off by {ours:.0e}, LINE by {theirs:.0e}"
     miss = max(ours / 1e-7, theirs / 1e-4)
     yield _against_line(bench, "four points, Erlang-2", timed.seconds, 100, check, miss)
@@ -148,7 +150,7 @@ def transient(bench: Bench) -> Iterator[Row]:
 
 def simulation(bench: Bench) -> Iterator[Row]:
     """Simulated jobs a second on one process, with statistics, against Ciw."""
-    rates, misses = {}, {}
+    rates, misses, peer_run = {}, {}, bench.peer("ciw")
     for load in (0.8, 0.99):
         body = {"queue": _queue(LOGNORMAL, load), "percentiles": [50, 95, 99]}
         exact = bench.service.ask("steady-state", body)["response_time"]
@@ -157,7 +159,7 @@ def simulation(bench: Bench) -> Iterator[Row]:
         rates[load] = _SIMULATED_JOBS / timed.seconds
         misses[load] = _miss([each["response_time"] for each in timed.answers], exact)
     # Ciw's short run is only checked to be of the same queue: its mean must be 5 ± 1.
-    ciw, ciw_miss = bench.ciw["rate"], abs(bench.ciw["mean"] - 5)
+    ciw, ciw_miss = peer_run["rate"], abs(peer_run["mean"] - 5)
     usual, heavy = (f"{rate / 1e6:.1f} million jobs/s" for rate in rates.values())
     work = "PS simulation, lognormal, load"
     peer, miss = f"Ciw {ciw:,.0f} jobs/s", max(misses[0.8], ciw_miss)
@@ -173,15 +175,15 @@ def throughput(bench: Bench) -> Iterator[Row]:
         return
     exponential = {"type": "exponential", "mean": 1}
     bodies = {
-        "a closed-form answer": {"queue": _queue(exponential, discipline="fcfs")},
-        "a cached answer": {"queue": _queue(LOGNORMAL)},
+        "a closed-form answer, uncached": ({"queue": _queue(exponential, discipline="fcfs")}, True),
+        "a cached answer": ({"queue": _queue(LOGNORMAL)}, False),
     }
     folder = bench.new_folder()
     echo_url = _start_echo(bench, folder)
-    for work, body in bodies.items():
+    for work, (body, vary) in bodies.items():
         mean = bench.service.ask("steady-state", body)["response_time"]["mean"]
-        ours = _requests_per_second(f"{bench.service.url}/v1/steady-state", body, folder)
-        echo = _requests_per_second(echo_url, body, folder)
+        ours = _requests_per_second(f"{bench.service.url}/v1/steady-state", body, folder, vary)
+        echo = _requests_per_second(echo_url, body, folder, vary)
         cells = f"{ours:,.0f} requests/s", f"echo {echo:,.0f} requests/s"
         yield Row(
             work, *cells, ours / echo, 0.6, "its mean; every status 200", abs(mean - 5) / 1e-6
@@ -208,11 +210,14 @@ def _start_echo(bench: Bench, folder: Path) -> str:
     return url
 
 
-def _requests_per_second(url: str, body: dict, folder: Path) -> float:
+def _requests_per_second(url: str, body: dict, folder: Path, vary: bool) -> float:
+    """With `vary`, each request has a seed of its own, so none comes from a cache."""
     script = folder / "post.lua"
     script.write_text(
-        'wrk.method = "POST"\nwrk.headers["Content-Type"] = "application/json"\n'
-        f"wrk.body = [==[{json.dumps(body)}]==]\n"
+        'wrk.method = "POST"\nwrk.headers["Content-Type"] = "application/json"\nlocal seed = 0\n'
+        f'local start = [==[{json.dumps(body)[:-1]}, "seed": ]==]\n'
+        f"function request()\n  seed = seed + {int(vary)}\n"
+        '  return wrk.format(nil, nil, nil, start .. seed .. "}")\nend\n'
     )
     command = ["wrk", "-t1", f"-c{_WRK_CONNECTIONS}", f"-d{_WRK_SECONDS}s", "-s", str(script), url]
     report = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout

@@ -114,9 +114,11 @@ async def run_phase(
 
 
 async def run_phases(port: int, rounds: int, seconds: float, seed: int) -> dict[float, list[Phase]]:
-    rng, speed = np.random.default_rng(seed), await hashes_per_second(port)
+    rng = np.random.default_rng(seed)
     phases: dict[float, list[Phase]] = {LIGHT: [], HEAVY: []}
     for _ in range(rounds):
+        # Measured anew for each round, or a slower machine would turn 70% into an overload.
+        speed = await hashes_per_second(port)
         for load, done in phases.items():
             done.append(await run_phase(port, speed, load, seconds, rng))
     return phases
