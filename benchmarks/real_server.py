@@ -3,7 +3,8 @@
     python benchmarks/real_server.py [--rounds 12] [--seconds 10] [--seed 0]
 
 A threaded, CPU-bound HTTP server runs on one core, on loopback, under Poisson traffic. Light and
-heavy phases take turns, because a machine's speed drifts. Only the light phases are calibrated.
+heavy phases take turns, because a machine's speed drifts. Only the light phases are calibrated:
+once from their log alone, and once with the CPU time that the server used in them as well.
 It needs Linux and two idle cores, and takes 2 × rounds × seconds.
 """
 
@@ -21,11 +22,9 @@ from dataclasses import dataclass, replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
+import psutil
 
-from sojourn._question import Question
-from sojourn.calibration import calibrate
-from sojourn.laws import Lognormal
-from sojourn.steady._solve import steady_state
+from sojourn import CalibrationOptions, Lognormal, Question, Queue, calibrate, steady_state
 
 LIGHT, HEAVY = 0.3, 0.7
 WORK = Lognormal(mean=0.02, cv=1.5)
@@ -57,15 +56,19 @@ class Server(ThreadingHTTPServer):
 
 @dataclass(frozen=True)
 class Phase:
-    """Each request's start, from the beginning of the phase, and duration."""
+    """Each request's start within the phase and its duration, and the server's CPU time."""
 
     starts: np.ndarray
     durations: np.ndarray
+    cpu_seconds: float
+
+    def length(self, seconds: float) -> float:
+        return max(seconds, (self.starts + self.durations).max())
 
 
 @contextmanager
-def running_server() -> Iterator[int]:
-    """Give the server one core and this process the others, and yield its port."""
+def running_server() -> Iterator[tuple[int, psutil.Process]]:
+    """Give the server one core and this process the others, and yield its port and process."""
     *others, own = sorted(os.sched_getaffinity(0))
     if not others:
         raise SystemExit("The check needs two cores: one for the server and one for its clients.")
@@ -75,7 +78,7 @@ def running_server() -> Iterator[int]:
         try:
             os.sched_setaffinity(process.pid, {own})
             os.sched_setaffinity(0, others)
-            yield server.server_port
+            yield server.server_port, psutil.Process(process.pid)
         finally:
             process.terminate()
             process.join()
@@ -100,27 +103,34 @@ async def hashes_per_second(port: int) -> float:
 
 
 async def run_phase(
-    port: int, speed: float, load: float, seconds: float, rng: np.random.Generator
+    port: int,
+    server: psutil.Process,
+    speed: float,
+    load: float,
+    seconds: float,
+    rng: np.random.Generator,
 ) -> Phase:
     """Send each request at its time, whether or not the earlier ones have been answered."""
     times = np.sort(rng.uniform(0, seconds, rng.poisson(load / WORK.mean * seconds)))
     sizes = WORK.sample(rng, len(times)).clip(max=LONGEST_WORK)
-    beginning, sent = time.perf_counter(), []
+    beginning, used, sent = time.perf_counter(), sum(server.cpu_times()[:2]), []
     for due, size in zip(times, sizes, strict=True):
         await asyncio.sleep(beginning + due - time.perf_counter())
         sent.append(asyncio.create_task(request(port, math.ceil(size * speed))))
     starts, durations = np.array(await asyncio.gather(*sent)).T
-    return Phase(starts - beginning, durations)
+    return Phase(starts - beginning, durations, sum(server.cpu_times()[:2]) - used)
 
 
-async def run_phases(port: int, rounds: int, seconds: float, seed: int) -> dict[float, list[Phase]]:
+async def run_phases(
+    port: int, server: psutil.Process, rounds: int, seconds: float, seed: int
+) -> dict[float, list[Phase]]:
     rng = np.random.default_rng(seed)
     phases: dict[float, list[Phase]] = {LIGHT: [], HEAVY: []}
     for _ in range(rounds):
         # Measured anew for each round, or a slower machine would turn 70% into an overload.
         speed = await hashes_per_second(port)
         for load, done in phases.items():
-            done.append(await run_phase(port, speed, load, seconds, rng))
+            done.append(await run_phase(port, server, speed, load, seconds, rng))
     return phases
 
 
@@ -130,36 +140,56 @@ def as_log(phases: list[Phase], seconds: float) -> io.BytesIO:
     for phase in phases:
         rows = zip(phase.starts + offset, phase.durations, strict=True)
         lines += [f"{start:.6f},{duration:.6f}" for start, duration in rows]
-        offset += max(seconds, (phase.starts + phase.durations).max())
+        offset += phase.length(seconds)
     return io.BytesIO("\n".join(lines).encode())
 
 
-def print_comparison(phases: dict[float, list[Phase]], seconds: float) -> None:
-    calibration = calibrate(as_log(phases[LIGHT], seconds))
-    rate = sum(len(phase.starts) for phase in phases[HEAVY]) / (seconds * len(phases[HEAVY]))
-    queue = replace(calibration.queue, arrival_rate=rate)
-    settled = np.concatenate(
-        [
-            phase.durations[
-                (phase.starts > WARM_UP * seconds) & (phase.starts < (1 - COOL_DOWN) * seconds)
-            ]
-            for phase in phases[HEAVY]
-        ]
-    )
-    print(
-        f"Light phases: {calibration.rows.used} requests, load {calibration.utilization:.2f}, "
-        f"mean size {1000 * calibration.service_mean:.1f} ms, warnings: "
-        f"{', '.join(notice.code for notice in calibration.warnings) or 'none'}.\n"
-        f"Heavy phases: {len(settled)} requests at {rate:.1f} a second, load {queue.load:.2f}.\n"
-    )
+def busy_share(phases: list[Phase], seconds: float) -> float:
+    return sum(each.cpu_seconds for each in phases) / sum(each.length(seconds) for each in phases)
+
+
+def predict(queue: Queue) -> list[float]:
     if queue.load >= 1:
-        raise SystemExit("The heavy phases were overloaded. Run this on an idle machine.")
-    predicted = steady_state(queue, Question(percentiles=PERCENTILES)).response_time.percentiles
-    print("| percentile | observed | Sojourn | M/M/1 formula |\n|---|---|---|---|")
-    for point, observed in zip(predicted, np.percentile(settled, PERCENTILES), strict=True):
-        formula = -math.log(1 - point.percentile / 100) * queue.service.mean / (1 - queue.load)
-        cells = [f"{1000 * t:.0f} ms ({t / observed - 1:+.0%})" for t in (point.value, formula)]
-        print(f"| p{point.percentile:g} | {1000 * observed:.0f} ms | {' | '.join(cells)} |")
+        return [math.inf] * len(PERCENTILES)
+    times = steady_state(queue, Question(percentiles=PERCENTILES)).response_time
+    return [point.value for point in times.percentiles]
+
+
+def mm1_formula(queue: Queue) -> list[float]:
+    mean = queue.service.mean / (1 - queue.load) if queue.load < 1 else math.inf
+    return [-math.log(1 - percentile / 100) * mean for percentile in PERCENTILES]
+
+
+def print_comparison(phases: dict[float, list[Phase]], seconds: float) -> None:
+    light, heavy = phases[LIGHT], phases[HEAVY]
+    rate = sum(len(phase.starts) for phase in heavy) / (seconds * len(heavy))
+    alone, with_cpu = (
+        replace(calibrate(as_log(light, seconds), options).queue, arrival_rate=rate)
+        for options in (None, CalibrationOptions(cpu_utilization=busy_share(light, seconds)))
+    )
+    settled = [
+        duration
+        for phase in heavy
+        for start, duration in zip(phase.starts, phase.durations, strict=True)
+        if WARM_UP * seconds < start < (1 - COOL_DOWN) * seconds
+    ]
+    print(
+        f"The server's core was busy {busy_share(light, seconds):.0%} of the light phases and "
+        f"{busy_share(heavy, seconds):.0%} of the heavy ones ({len(settled)} requests).\n"
+        f"The heavy load was put at {alone.load:.2f} from the log alone, and at "
+        f"{with_cpu.load:.2f} with the CPU time.\n\n"
+        "| percentile | observed | Sojourn, log alone | Sojourn, log and CPU | M/M/1 formula |\n"
+        "|---|---|---|---|---|"
+    )
+    columns = (
+        np.percentile(settled, PERCENTILES),
+        predict(alone),
+        predict(with_cpu),
+        mm1_formula(alone),
+    )
+    for percentile, observed, *predicted in zip(PERCENTILES, *columns, strict=True):
+        cells = [f"{1000 * t:.0f} ms ({t / observed - 1:+.0%})" for t in predicted]
+        print(f"| p{percentile} | {1000 * observed:.0f} ms | {' | '.join(cells)} |")
     print(f"\nThe aim is {AIM_AT_P95:.0%} at p95.")
 
 
@@ -171,8 +201,8 @@ def main() -> None:
     asked = parser.parse_args()
     if asked.rounds < 1 or asked.seconds < 2 or 2 * asked.rounds * asked.seconds > MAX_SECONDS:
         parser.error(f"give 1 round or more, of 2 seconds or more, and {MAX_SECONDS} s at most")
-    with running_server() as port:
-        phases = asyncio.run(run_phases(port, asked.rounds, asked.seconds, asked.seed))
+    with running_server() as (port, server):
+        phases = asyncio.run(run_phases(port, server, asked.rounds, asked.seconds, asked.seed))
     print_comparison(phases, asked.seconds)
 
 
