@@ -101,7 +101,7 @@ class Ripples:
         near, around = (np.convolve(masses, np.ones(count), "same") for count in (_NEAR, _AROUND))
         clustered = (near > _CLUSTERED * around) & (near > 1e-3)
         work = near * cuts[1:] * clustered * (cuts[:-1] < (self._server.size or math.inf))
-        sizes = []
+        sizes: list[float] = []
         while len(sizes) < _MOST_CLUSTERS and work.any():
             cell = int(np.argmax(work))
             ends = np.clip([cell - 1, cell + 2], 0, len(masses))
