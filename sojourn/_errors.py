@@ -1,6 +1,7 @@
 """The exception tree. Each message names the field, the cause and the way out."""
 
 import math
+from typing import get_args
 
 
 class SojournError(Exception):
@@ -51,10 +52,20 @@ def require(condition: object, message: str) -> None:
 def require_positive(**values: float) -> None:
     """Refuse any named value that is not a finite number above 0."""
     for name, value in values.items():
-        require(0 < value < math.inf, f"{name} is {value}; give a finite number above 0.")
+        if not 0 < value < math.inf:
+            raise InvalidInputError(f"{name} is {value}; give a finite number above 0.")
 
 
 def require_non_negative(**values: float) -> None:
     """Refuse any named value that is not a finite number of 0 or more."""
     for name, value in values.items():
-        require(0 <= value < math.inf, f"{name} is {value}; give a finite number of 0 or more.")
+        if not 0 <= value < math.inf:
+            raise InvalidInputError(f"{name} is {value}; give a finite number of 0 or more.")
+
+
+def require_one_of(literal: object, **values: object) -> None:
+    """Refuse any named value that the Literal type does not list."""
+    choices = get_args(literal)
+    for name, value in values.items():
+        if value not in choices:
+            raise InvalidInputError(f"{name} is {value!r}; use one of {', '.join(choices)}.")

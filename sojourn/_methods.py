@@ -30,10 +30,10 @@ def choose(
     table: Sequence[Rule[Case, Result]], case: Case, asked: MethodChoice
 ) -> Rule[Case, Result]:
     """The first row that serves `case` by the method asked for. Tables list the fastest first."""
-    able = [rule for rule in table if rule.applies(case)]
-    for rule in able:
-        if rule.method == asked or (asked == "auto" and rule.automatic):
+    for rule in table:
+        if (rule.method == asked or (asked == "auto" and rule.automatic)) and rule.applies(case):
             return rule
+    able = [rule for rule in table if rule.applies(case)]
     serves = "; or ".join(rule.serves for rule in table if rule.method == asked)
     reason = f"it serves {serves}" if serves else "it does not answer this kind of question"
     methods: list[str] = list(dict.fromkeys(rule.method for rule in able))

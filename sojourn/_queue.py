@@ -4,11 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
-from sojourn._errors import require, require_non_negative, require_positive
+from sojourn._errors import (
+    InvalidInputError,
+    require,
+    require_non_negative,
+    require_one_of,
+    require_positive,
+)
 from sojourn.laws._law import Law
 from sojourn.laws._scipy import as_law
 
@@ -60,16 +66,15 @@ class Servers:
     delay: float | Law = 0.0
 
     def __post_init__(self) -> None:
-        for name, allowed in (("discipline", Discipline), ("balancer", Balancer)):
-            value, choices = getattr(self, name), get_args(allowed)
-            require(value in choices, f"{name} is {value!r}; use one of {', '.join(choices)}.")
+        require_one_of(Discipline, discipline=self.discipline)
+        require_one_of(Balancer, balancer=self.balancer)
         require_positive(speed=self.speed)
         _require_count("permanent_jobs", self.permanent_jobs, least=0)
         _require_count("cores", self.cores, least=1)
         _require_count("replicas", self.replicas, least=1)
         if self.max_concurrency is not None:
             _require_count("max_concurrency", self.max_concurrency, least=1)
-        if isinstance(self.delay, Real):
+        if isinstance(self.delay, float | Real):
             require_non_negative(delay=float(self.delay))
         else:
             object.__setattr__(self, "delay", as_law(self.delay, "delay"))
@@ -128,10 +133,8 @@ class Queue(Servers):
 
 
 def _require_count(name: str, value: int, *, least: int) -> None:
-    require(
-        isinstance(value, Integral) and value >= least,
-        f"{name} is {value}; give a whole number of {least} or more.",
-    )
+    if not (isinstance(value, int | Integral) and value >= least):
+        raise InvalidInputError(f"{name} is {value}; give a whole number of {least} or more.")
 
 
 def _work_factor(variation: Variation | None) -> float:

@@ -1,5 +1,8 @@
 """POST /v1/steady-state."""
 
+from functools import cached_property
+
+import sojourn
 from schemas.answers import Answer, Probability, ResponseTime
 from schemas.kind import Kind
 from schemas.question import Question
@@ -11,6 +14,11 @@ class SteadyStateRequest(Question):
     """A queue, and what to compute of its response time."""
 
     queue: Queue
+
+    @cached_property
+    def built(self) -> tuple[sojourn.Queue, sojourn.Question]:
+        """The engine's arguments, made once for both the cost and the answer."""
+        return self.queue.build(), self.question()
 
 
 class SteadyStateAnswer(Answer):
@@ -28,7 +36,7 @@ class SteadyStateAnswer(Answer):
 
 def answer(request: SteadyStateRequest) -> SteadyStateAnswer:
     """The response time of a request once the queue has run long enough to forget its start."""
-    return SteadyStateAnswer.model_validate(steady_state(request.queue.build(), request.question()))
+    return SteadyStateAnswer.model_validate(steady_state(*request.built))
 
 
 KIND = Kind(
@@ -37,7 +45,7 @@ KIND = Kind(
     request=SteadyStateRequest,
     reply=SteadyStateAnswer,
     answer=answer,
-    cost=lambda request: steady_state_cost(request.queue.build(), request.question()),
+    cost=lambda request: steady_state_cost(*request.built),
     example={
         "queue": {"arrival_rate": 40, "service": {"type": "lognormal", "mean": 0.02, "cv": 2}},
         "percentiles": [50, 99],

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
-from sojourn._errors import require, require_positive
+from sojourn._errors import require, require_one_of, require_positive
 from sojourn._question import Question
 from sojourn._queue import Balancer, Discipline, Servers
 from sojourn._text_numbers import DecimalMark
@@ -76,11 +76,8 @@ class CalibrationOptions:
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
-            value, choices = getattr(self, name), get_args(allowed)
-            require(
-                value is None or value in choices,
-                f"{name} is {value!r}; use one of {', '.join(choices)}.",
-            )
+            if (value := getattr(self, name)) is not None:
+                require_one_of(allowed, **{name: value})
         for name in ("route", "exclude_route", "label"):
             require(not isinstance(getattr(self, name), str), f"{name} must be a list of patterns.")
         if self.arrival_rate is not None:

@@ -1,5 +1,7 @@
 """The gamma law and its special cases."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -20,7 +22,7 @@ class Gamma(Law):
         self.exponential_rate = 1 / self.mean if cv == 1 else None
 
     def moment(self, order: int) -> float:
-        return float(np.prod(self.mean + self._scale * np.arange(order)))
+        return math.prod((self.mean + self._scale * k for k in range(order)), start=1.0)
 
     def _tail(self, x: Floats) -> Floats:
         return np.asarray(special.gammaincc(self._shape, x / self._scale))

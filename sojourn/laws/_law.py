@@ -76,7 +76,7 @@ class Law(ABC):
         """The least x with P(B > x) ≤ probability."""
         with np.errstate(divide="ignore", over="ignore"):
             found = self._inverse_tail(np.asarray(probability, dtype=float))
-        return np.asarray(np.clip(found, *self.support))
+        return np.asarray(np.minimum(np.maximum(found, self.support[0]), self.support[1]))
 
     def _inverse_tail(self, probability: Floats) -> Floats:
         # Floats of 0 or more sort like their bits, so 63 halvings end on the exact one.

@@ -6,7 +6,7 @@ arrival rate.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,8 @@ from sojourn._arrays import Complexes, Floats, Ints
 from sojourn._compiled import inlined, vectorised
 from sojourn.numerics._exponential import exponentiate
 from sojourn.numerics._piecewise import PiecewiseTail
-from sojourn.numerics._transform_tree import Tree, cut_at, transform_into
+from sojourn.numerics._tail_transform import transform_into
+from sojourn.numerics._tail_tree import Tree, cut_at
 
 # Newton's error is the square of its last step, so this leaves about 1e-14.
 _LAST_STEP = 1e-7
@@ -35,6 +36,7 @@ class Exponent:
     rate: float
     limit: float = math.inf
     dropped: float = 0.0
+    _last_roots: list[Complexes] = field(default_factory=list, init=False, compare=False)
 
     def __call__(self, q: Complexes) -> tuple[Complexes, Complexes]:
         """κ(q) and κ′(q)."""
@@ -56,6 +58,17 @@ class Exponent:
         return np.asarray(
             lags(self.pieces.tree, float(self.rate), s, limits, dropped, float(floor), math.inf)[0]
         )
+
+    def roots(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """Φ(s) − s right of the floor, and κ′(Φ(s)); the former is NaN if there is no root.
+
+        They are kept for a next call that asks for the first of the same s.
+        """
+        kept = self._last_roots
+        if not (kept and len(s) <= len(kept[0]) and (s == kept[0][: len(s)]).all()):
+            lag = self.lag(s, self.floor)
+            kept[:] = s, lag, self(s + np.where(np.isnan(lag), self.floor - s, lag))[1]
+        return kept[1][: len(s)], kept[2][: len(s)]
 
     @property
     def _leftmost(self) -> float:
@@ -97,7 +110,7 @@ def _square(z: complex) -> float:
 
 
 @inlined
-def _reciprocal(z: complex) -> complex:
+def reciprocal(z: complex) -> complex:
     """1/z, but not finite at 0, where numba's complex division raises."""
     return z.conjugate() * (1 / _square(z))
 
@@ -156,15 +169,15 @@ def _newton(
         count = 0
         for i, k in enumerate(unsolved[: len(images)]):
             miss, moved, scale = lag[k] - images[i], lag[k] - last_lag[k], 1 / _square(q[i])
-            step = miss * _reciprocal(slopes[i])
+            step = miss * reciprocal(slopes[i])
             share, distance = _square(step) * scale, _square(moved) * scale
-            last_lag[k], bend = lag[k], (slopes[i] - last_slope[k]) * _reciprocal(2 * moved)
+            last_lag[k], bend = lag[k], (slopes[i] - last_slope[k]) * reciprocal(2 * moved)
             last_slope[k] = slopes[i]
             if share <= _LAST_STEP**2 or _square(miss) * scale <= _ROUNDING**2:
                 lag[k] -= step
             elif 0 < distance < 1e-4 and share**2 * distance <= _LAST_STEP**4 / 100:
                 # Two slopes give the curvature, which leaves step² times the move before it.
-                lag[k] -= step * (1 + bend * step * _reciprocal(slopes[i]))
+                lag[k] -= step * (1 + bend * step * reciprocal(slopes[i]))
             elif not _square(miss) < best[k] and not (s[k] + fallback[k]).real > floor:
                 lag[k] = complex(math.nan, math.nan)
             else:

@@ -9,9 +9,10 @@ Ours fall along the integral of a Kaiser window, which hides a singularity at th
 that the number of terms allows. One set of nodes then serves every t from 0.55·T to 1.1·T.
 """
 
-import cmath
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from sojourn.numerics._exponential import exponentiate
 
 WINDOW = (0.55, 1.1)
 """The times that a contour serves, as shares of its period T."""
+# Points are summed this many at a time, which keeps them in the fastest cache.
+_BLOCK = 512
 
 
 @cache
@@ -49,53 +52,68 @@ class Contour:
         steps = self.damping / 2 + 1j * np.pi * np.arange(self.terms)
         return np.asarray(steps / self.period - self.tilt)
 
-    def invert(self, values: Complexes, times: Floats) -> Floats:
-        """f(times), from F at the nodes."""
-        weighted = values * taper(self.terms) / self.period
-        weighted[0] /= 2
-        return _sum_series(weighted, self.nodes[0].real, np.pi / self.period, times)
+
+class Series(NamedTuple):
+    """Re Σ terms[j, k]·e^{(growths[j] + ik·spacing)·t}."""
+
+    terms: Complexes
+    growths: Floats
+    spacing: float
+
+
+def inverse(contours: Sequence[Contour], values: Sequence[Complexes]) -> Series:
+    """The sum of some functions, from each one's transform on a contour with its own tilt."""
+    period = contours[0].period
+    terms = np.array(values) * (taper(contours[0].terms) / period)
+    terms[:, 0] /= 2
+    return Series(terms, np.array([each.nodes[0].real for each in contours]), np.pi / period)
 
 
 @vectorised
-def _sum_series(weighted: Complexes, growth: float, spacing: float, times: Floats) -> Floats:
+def sum_series(series: Series, times: Floats) -> Floats:
     count = len(times)
-    cosine, sine, real, imag = np.empty(count), np.empty(count), np.zeros(count), np.zeros(count)
+    cosine, sine, real, imag = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    total, zeros, powers = np.zeros(count), np.zeros(count), np.empty(count)
     for i in range(count):
-        turn = cmath.exp(1j * spacing * times[i])
-        cosine[i], sine[i] = turn.real, turn.imag
-    for k in range(len(weighted) - 1, -1, -1):
-        term = weighted[k]
+        powers[i] = series.spacing * times[i]
+    exponentiate(zeros, powers, cosine, sine)
+    for part in range(len(series.terms)):
         for i in range(count):
-            real[i], imag[i] = (
-                real[i] * cosine[i] - imag[i] * sine[i] + term.real,
-                real[i] * sine[i] + imag[i] * cosine[i] + term.imag,
-            )
-    for i in range(count):
-        real[i] *= np.exp(growth * times[i])
-    return real
+            real[i] = imag[i] = 0.0
+        for k in range(series.terms.shape[1] - 1, -1, -1):
+            term = series.terms[part, k]
+            for i in range(count):
+                real[i], imag[i] = (
+                    real[i] * cosine[i] - imag[i] * sine[i] + term.real,
+                    real[i] * sine[i] + imag[i] * cosine[i] + term.imag,
+                )
+        for i in range(count):
+            total[i] += real[i] * np.exp(series.growths[part] * times[i])
+    return total
 
 
 @vectorised
 def sum_exponentials(nodes: Complexes, times: Floats, weights: Floats) -> Complexes:
     """Σ_j weights_j·e^{−r·times_j} at each of a contour's nodes r."""
-    count = len(times)
-    cosine, sine, real, imag = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    zeros, powers = np.zeros(count), np.empty((2, count))
-    for i in range(count):
-        powers[0, i], powers[1, i] = -nodes[0].real * times[i], -nodes[1].imag * times[i]
-    exponentiate(zeros, powers[1], cosine, sine)
-    exponentiate(powers[0], zeros, real, imag)
-    for i in range(count):
-        real[i] *= weights[i]
-    sums = np.empty_like(nodes)
-    for k in range(len(nodes)):
-        real_sum = imag_sum = 0.0
+    sums, zeros, work = np.zeros_like(nodes), np.zeros(_BLOCK), np.empty((6, _BLOCK))
+    decays, angles, cosine, sine, real, imag = work[0], work[1], work[2], work[3], work[4], work[5]
+    for first in range(0, len(times), _BLOCK):
+        count = min(_BLOCK, len(times) - first)
         for i in range(count):
-            real_sum += real[i]
-            imag_sum += imag[i]
-            real[i], imag[i] = (
-                real[i] * cosine[i] - imag[i] * sine[i],
-                real[i] * sine[i] + imag[i] * cosine[i],
-            )
-        sums[k] = complex(real_sum, imag_sum)
+            decays[i] = -nodes[0].real * times[first + i]
+            angles[i] = -nodes[1].imag * times[first + i]
+        exponentiate(zeros[:count], angles, cosine, sine)
+        exponentiate(decays[:count], zeros, real, imag)
+        for i in range(count):
+            real[i] *= weights[first + i]
+        for k in range(len(nodes)):
+            real_sum = imag_sum = 0.0
+            for i in range(count):
+                real_sum += real[i]
+                imag_sum += imag[i]
+                real[i], imag[i] = (
+                    real[i] * cosine[i] - imag[i] * sine[i],
+                    real[i] * sine[i] + imag[i] * cosine[i],
+                )
+            sums[k] += complex(real_sum, imag_sum)
     return sums

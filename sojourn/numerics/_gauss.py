@@ -5,11 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import lapack
 
 from sojourn._arrays import Complexes, Floats
 from sojourn._compiled import vectorised
 
 _Values = TypeVar("_Values", Floats, Complexes)
+# A point is heavy if it holds this share of the mass of an average node.
+_HEAVY = 1 / 8
 
 
 @cache
@@ -50,36 +53,40 @@ def compress(points: Floats, masses: Floats, count: int) -> tuple[Floats, Floats
     if len(points) <= count:
         return points, masses
     low, width, total = points[0], points[-1] - points[0], masses.sum()
-    jacobi = _lanczos((points - low) / width, np.sqrt(masses / total), count)
-    nodes, vectors = np.linalg.eigh(jacobi)
-    return low + width * np.clip(nodes, 0, 1), total * vectors[0] ** 2
+    # A heavy point costs the process its orthogonality, and would come back as two nodes.
+    careful = bool(masses.max() * count > _HEAVY * total)
+    diagonal, beside = _lanczos((points - low) / width, np.sqrt(masses / total), count, careful)
+    nodes, vectors, failed = lapack.dstev(diagonal, beside)
+    if failed:
+        raise FloatingPointError("The nodes of a Gauss rule did not converge.")
+    return low + width * nodes.clip(0, 1), total * vectors[0] ** 2
 
 
 @vectorised
-def _lanczos(points: Floats, start: Floats, count: int) -> Floats:
-    basis = np.empty((count + 1, len(points)))
-    jacobi = np.zeros((count, count))
+def _lanczos(points: Floats, start: Floats, count: int, careful: bool) -> tuple[Floats, Floats]:
+    """Each vector is made orthogonal to the last two, or if `careful` to all."""
+    rows = count + 1 if careful else 3
+    basis, diagonal, beside = np.empty((rows, len(points))), np.zeros(count), np.zeros(count)
     for i in range(len(points)):
         basis[0, i] = start[i]
     for k in range(count):
-        vector = basis[k + 1]
+        last, vector = basis[k % rows], basis[(k + 1) % rows]
         for i in range(len(points)):
-            vector[i] = points[i] * basis[k, i]
-        # Newest first, and against every earlier vector: isolated points lose orthogonality fast.
-        for j in range(k, -1, -1):
-            overlap = 0.0
+            vector[i] = points[i] * last[i]
+        for j in range(k, max(k + 1 - rows, -1), -1):
+            earlier, overlap = basis[j % rows], 0.0
             for i in range(len(points)):
-                overlap += vector[i] * basis[j, i]
+                overlap += vector[i] * earlier[i]
             for i in range(len(points)):
-                vector[i] -= overlap * basis[j, i]
+                vector[i] -= overlap * earlier[i]
             if j == k:
-                jacobi[k, k] = overlap
+                diagonal[k] = overlap
         square = 0.0
         for i in range(len(points)):
             square += vector[i] ** 2
         if k + 1 == count or square < 1e-14:
-            return jacobi[: k + 1, : k + 1].copy()
-        jacobi[k, k + 1] = jacobi[k + 1, k] = norm = np.sqrt(square)
+            return diagonal[: k + 1], beside[: max(k, 1)]
+        beside[k] = norm = np.sqrt(square)
         for i in range(len(points)):
             vector[i] /= norm
-    return jacobi
+    return diagonal, beside

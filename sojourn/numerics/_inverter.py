@@ -8,7 +8,6 @@ from typing import Protocol
 import numpy as np
 
 from sojourn._progress import report
-from sojourn.numerics._resolution import ROUGHEST
 from sojourn.numerics._singular import SAME_TIME
 from sojourn.numerics._window import Plan, Window
 
@@ -22,6 +21,8 @@ _FARTHEST = 1e29
 # A plain window's error floor leaves fewer than four digits of a smaller probability.
 _SMALL = 1e-5
 _MOST_WINDOWS = 200
+# An aim this loose is often met on rung 0, as a percentile's is.
+_ROUGH_AIM = 1e-5
 
 RELATIVE_AIM = 2e-4
 PERCENTILE_AIM = 1e-4
@@ -96,7 +97,7 @@ class Inverter:
     def _index(self, time: float, far: bool) -> int:
         return math.ceil(math.log(time / (_TOP * self._source.scale), _RATIO[far]))
 
-    def _window(self, index: int, far: bool, rung: int = 0) -> Window:
+    def _window(self, index: int, far: bool, rung: int) -> Window:
         """`rung` is where a new window starts."""
         if (index, far) not in self._windows:
             report(0)
@@ -106,7 +107,8 @@ class Inverter:
         return self._windows[index, far]
 
     def _exceedance(self, time: float, *, far: bool) -> Estimate:
-        window = self._window(self._index(time, far), far)
+        rung = 0 if self._source.aim >= _ROUGH_AIM and not far else 1
+        window = self._window(self._index(time, far), far, rung)
         while True:
             open_error, floor = window.error(time)
             value = float(window.tail(np.array([time]))[0])
@@ -122,11 +124,12 @@ class Inverter:
         window = self._locate(tail if far else max(tail, _SMALL / 1000), guess, far)
         if window.period <= nearest:
             return Estimate(least, 2 * nearest)
-        time = float(window.crossings(np.array([tail]))[0])
+        time = window.crossing(tail)
         while True:
             open_error, floor = window.error(time)
-            levels = tail + (open_error + floor) * np.array([1.0, 0.0, -1.0])
-            early, time, late = window.crossings(levels).tolist()
+            early, time, late = (
+                window.crossing(tail + side * (open_error + floor)) for side in (1, 0, -1)
+            )
             error = max(time - early, late - time)
             # A crossing that leaves the window says nothing of how far it goes.
             if early <= 0.551 * window.period or late >= 1.099 * window.period:
@@ -143,7 +146,7 @@ class Inverter:
         )
         index = min(self._index(guess, far), highest)
         for _ in range(_MOST_WINDOWS):
-            window = self._window(index, far, 0 if tail < 100 * _SMALL else ROUGHEST)
+            window = self._window(index, far, 1 if tail < 100 * _SMALL else 0)
             ends = window.tail(window.period * _TOP * np.array([1 / ratio, 1]))
             if ends[1] > tail:
                 lowest = index + 1

@@ -1,15 +1,17 @@
 """A tail function as polynomial pieces: the form in which compiled code sees any law."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sojourn._arrays import Bools, Complexes, Floats, Ints
+from sojourn._arrays import Bools, Complexes, Floats
+from sojourn._compiled import vectorised
 from sojourn.numerics._gauss import gauss_legendre
-from sojourn.numerics._transform_tree import Tree, build_tree, transform_many
+from sojourn.numerics._tail_transform import transform_many
+from sojourn.numerics._tail_tree import Tree, build_tree
 
 # Degree 13 reaches rounding level on about two pieces an octave of a smooth tail.
 _ORDER = 14
@@ -30,6 +32,7 @@ _FIRST_CUTS = 2.0 ** np.append(np.arange(-4, 10, 1 / 3), np.arange(10, _OCTAVES,
 _MOST_ROUNDS = 60
 # A tail with noisy values never converges; stop splitting once this many pieces are open.
 _MOST_OPEN = 4096
+_LONGEST_KEPT = 256
 
 
 class PiecewiseTail:
@@ -39,9 +42,8 @@ class PiecewiseTail:
         self.breaks = np.ascontiguousarray(breaks)
         self.powers = np.ascontiguousarray(powers)
         self._unit = math.sqrt(breaks[1]) * math.sqrt(breaks[-1])
-        self.memo: dict[tuple[float, ...], Complexes] = {}
-        """Transforms that callers keep, since they serve every arrival rate."""
-        self._wholes: dict[int, Floats] = {}
+        self._kept: dict[tuple[float, ...], Complexes] = {}
+        self._running: dict[tuple[int, bool], Floats] = {}
 
     @classmethod
     def fit(cls, tail: Callable[[Floats], Floats], cuts: Floats, typical: float) -> "PiecewiseTail":
@@ -74,48 +76,77 @@ class PiecewiseTail:
         values, slopes = transform_many(self.tree, np.array(q, complex).ravel(), float(limit))
         return values.reshape(np.shape(q)), slopes.reshape(np.shape(q))
 
+    def kept_transform(self, rows: Mapping[tuple[float, ...], Complexes]) -> Complexes:
+        """h along some rows of q, end to end. It is kept, since it serves every arrival rate.
+
+        Rows with one key must differ only in their length.
+        """
+        found = {key: self._kept.get(key, q[:0]) for key, q in rows.items()}
+        if missing := [key for key, q in rows.items() if len(found[key]) < len(q)]:
+            h = self.transform(np.concatenate([rows[key] for key in missing]))[0]
+            for key in missing:
+                found[key], h = h[: len(rows[key])], h[len(rows[key]) :]
+                if len(found[key]) <= _LONGEST_KEPT:
+                    self._kept[key] = found[key].copy()
+        return np.concatenate([found[key][: len(q)] for key, q in rows.items()])
+
     def integral_below(self, x: Floats, power: int) -> Floats:
         """∫ y^power B̄(y) dy from 0 to x."""
-        return self._below(x, power) * self._unit**power
+        return self._integral(x, power, above=False) * self._unit**power
 
     def mean_below(self, x: Floats, power: int) -> Floats:
         """The mean of (y/x)^power B̄(y) over y from 0 to x, which overflows for no x."""
         with np.errstate(over="ignore"):
-            return np.asarray(self._below(x, power) / x / (x / self._unit) ** power)
-
-    def _below(self, x: Floats, power: int) -> Floats:
-        x = np.clip(x, 0, self.breaks[-1])
-        piece = self._piece(x)
-        below = np.append(0.0, np.cumsum(self._whole(power)))
-        return np.asarray(below[piece] + self._integral(piece, self.breaks[piece], x, power))
+            return np.asarray(self._integral(x, power, above=False) / x / (x / self._unit) ** power)
 
     def integral_above(self, x: Floats) -> Floats:
         """∫ B̄(y) dy from x to the last break, summed from the top to keep small values' digits."""
-        x = np.clip(x, 0, self.breaks[-1])
-        piece = self._piece(x)
-        above = np.append(np.cumsum(self._whole(0)[::-1])[::-1], 0.0)
-        return np.asarray(above[piece + 1] + self._integral(piece, x, self.breaks[piece + 1], 0))
+        return self._integral(x, 0, above=True)
 
-    def _piece(self, x: Floats) -> Ints:
-        return np.minimum(np.searchsorted(self.breaks, x, "right"), len(self.powers)) - 1
+    def _integral(self, x: Floats, power: int, *, above: bool) -> Floats:
+        """∫ (y/unit)^power B̄(y) dy on one side of x."""
+        rule = gauss_legendre((self.powers.shape[1] + power + 1) // 2)
+        pieces = (self.breaks, self.powers, self._unit, power)
+        if (power, above) not in self._running:
+            whole = _integrals(*pieces, rule, np.zeros(len(self.powers)), self.breaks[:-1], True)
+            sums = np.cumsum(np.append(0.0, whole[:0:-1] if above else whole[:-1]))
+            self._running[power, above] = sums[::-1].copy() if above else sums
+        points = np.array(x, float).ravel()
+        found = _integrals(*pieces, rule, self._running[power, above], points, above)
+        return found.reshape(np.shape(x))
 
-    def _whole(self, power: int) -> Floats:
-        if power not in self._wholes:
-            every = np.arange(len(self.powers))
-            self._wholes[power] = self._integral(every, self.breaks[:-1], self.breaks[1:], power)
-        return self._wholes[power]
 
-    def _integral(self, piece: Ints, start: Floats, end: Floats, power: int) -> Floats:
-        nodes, weights = gauss_legendre((self.powers.shape[1] + power + 1) // 2)
-        left, right = self.breaks[piece][..., None], self.breaks[piece + 1][..., None]
-        x = start[..., None] + (end - start)[..., None] * nodes
-        y = (2 * x - left - right) / (right - left)
-        tail = np.zeros_like(x)
-        for column in self.powers.T[::-1]:
-            tail = tail * y + column[piece][..., None]
-        return np.asarray(
-            (np.maximum(tail, 0) * (x / self._unit) ** power) @ weights * (end - start)
-        )
+@vectorised
+def _integrals(
+    breaks: Floats,
+    powers: Floats,
+    unit: float,
+    power: int,
+    rule: tuple[Floats, Floats],
+    others: Floats,
+    points: Floats,
+    above: bool,
+) -> Floats:
+    """For each point, the integral over its piece on one side of it, plus the piece's `others`."""
+    nodes, weights = rule
+    result, piece = np.empty_like(points), 0
+    for i in range(len(points)):
+        point = min(max(points[i], 0.0), breaks[-1])
+        # Points mostly rise, so the piece after the last one is tried before a search.
+        piece = min(piece + (point >= breaks[piece + 1]), len(powers) - 1)
+        if not breaks[piece] <= point < breaks[piece + 1]:
+            piece = min(int(np.searchsorted(breaks, point, "right")), len(powers)) - 1
+        left, right = breaks[piece], breaks[piece + 1]
+        start, width = (point, right - point) if above else (left, point - left)
+        total = 0.0
+        for j in range(len(nodes)):
+            x = start + width * nodes[j]
+            y, tail = (2 * x - left - right) / (right - left), 0.0
+            for k in range(powers.shape[1] - 1, -1, -1):
+                tail = tail * y + powers[piece, k]
+            total += weights[j] * max(tail, 0.0) * (x / unit) ** power
+        result[i] = others[piece] + total * width
+    return result
 
 
 def _fit_pieces(

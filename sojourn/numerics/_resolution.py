@@ -1,9 +1,7 @@
 """The ladder of ever finer settings. Two neighbouring rungs give an answer and its error."""
 
 from dataclasses import dataclass
-
-ROUGHEST = -1
-"""On smooth laws this rung is good to about 1e-6, rung 0 to 1e-8 and rung 1 to 1e-9."""
+from functools import cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +15,7 @@ class Resolution:
     inner_terms, inner_damping: of the series in the job's size, which is far smoother.
     """
 
+    rung: int
     terms: int
     order: int
     splits: int
@@ -25,15 +24,21 @@ class Resolution:
     inner_damping: float
 
     @classmethod
+    @cache
     def at(cls, rung: int) -> "Resolution":
-        """Every setting moves from rung to rung, so a difference shows every source of error."""
+        """On smooth laws rung −1 is good to about 1e-6, rung 0 to 1e-8 and rung 1 to 1e-9.
+
+        Every setting moves from rung to rung, so a difference shows every source of error. Only
+        the two roughest have one damping, which lets them share their transforms.
+        """
         splits = 1 << max(rung - 1, 0)
-        terms, order = {ROUGHEST: (28, 19), 0: (36, 24)}.get(rung, (48 * splits, 32))
+        terms, order = {-1: (28, 19), 0: (36, 24)}.get(rung, (48 * splits, 32))
         return cls(
+            rung=rung,
             terms=terms,
             order=order,
             splits=splits,
             exact_atoms=order,
             inner_terms=max(round(34 * 1.25**rung), 30),
-            inner_damping=23.3 + 0.37 * (rung % 4),
+            inner_damping=23.3 + 0.37 * (max(rung, 0) % 4),
         )

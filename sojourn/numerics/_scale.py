@@ -12,19 +12,20 @@ depend on r. Carrying e^{−Φu} as a factor, (1 − ρ)·e^{−Φu}/(c + R·e^{
 import cmath
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats, Ints
-from sojourn._compiled import inlined, vectorised
-from sojourn.numerics._exponent import Exponent
+from sojourn._compiled import compiled, inlined, vectorised
+from sojourn.numerics._exponent import Exponent, reciprocal
 from sojourn.numerics._exponential import DAMPED, exponentiate
 from sojourn.numerics._fourier import WINDOW, taper
 from sojourn.numerics._resolution import Resolution
 
 _MOST_EXTRA_TERMS = 4000
-_LONGEST_KEPT = 64
+_LONGEST_USUAL = 256
 # The r are taken this many at a time, which bounds the memory and keeps it in cache.
 _BLOCK = 192
 
@@ -50,27 +51,32 @@ def size_series(
 
     Octaves end at powers of two, so that every window of time shares their values of h.
     """
-    octaves = np.frexp(sizes)[1]
-    ends = np.flatnonzero(octaves[1:] != octaves[:-1]) + 1
-    ends = np.concatenate([[0], ends, [len(sizes)]])
-    rows = []
-    for octave in octaves[ends[:-1]].tolist():
-        period = math.ldexp(1 / WINDOW[1], octave)
-        count = terms(period)
-        key = (octave, count, damping, exponent.limit, exponent.floor)
-        row = exponent.pieces.memo.get(key)
-        if row is None:
-            steps = damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)
-            q = np.asarray(exponent.floor + steps / period, dtype=complex)
-            h = exponent.pieces.transform(q, exponent.limit)[0]
-            row = np.array([q, h, taper(count) / (2 * period)])
-            if count <= _LONGEST_KEPT and not exponent.floor:
-                exponent.pieces.memo[key] = row
-        rows.append(row)
-    q, h, weights = np.concatenate(rows, axis=1)
-    return SizeSeries(
-        ends, np.cumsum([0] + [row.shape[1] for row in rows]), q, h, weights.real.copy()
-    )
+    octaves = range(math.frexp(sizes[0])[1], math.frexp(sizes[-1])[1] + 1)
+    starts = sizes.searchsorted([math.ldexp(0.5, octave) for octave in octaves]).tolist()
+    size_ends, term_ends, rows = [0], [0], {}
+    for octave, end in zip(octaves, [*starts[1:], len(sizes)], strict=True):
+        if end > size_ends[-1]:
+            period = math.ldexp(1 / WINDOW[1], octave)
+            count = terms(period)
+            nodes = _usual_nodes if count <= _LONGEST_USUAL else _nodes
+            rows[period, damping] = nodes(period, count, damping)
+            size_ends.append(end)
+            term_ends.append(term_ends[-1] + count)
+    q, weights = (np.concatenate(column) for column in zip(*rows.values(), strict=True))
+    if exponent.limit < math.inf:
+        q += exponent.floor
+        h = exponent.pieces.transform(q, exponent.limit)[0]
+    else:
+        h = exponent.pieces.kept_transform({key: row[0] for key, row in rows.items()})
+    return SizeSeries(np.array(size_ends), np.array(term_ends), q, h, weights)
+
+
+def _nodes(period: float, count: int, damping: float) -> tuple[Complexes, Floats]:
+    steps = damping / 2 + 1j * np.pi * (np.arange(count) + 0.5)
+    return np.asarray(steps / period, dtype=complex), taper(count) / (2 * period)
+
+
+_usual_nodes = lru_cache(maxsize=2048)(_nodes)
 
 
 @vectorised
@@ -104,26 +110,19 @@ def sharing_transforms(
     changes nothing below it, and `cut_off` is the load that the limit removes. The series in u
     then moves left too, to keep a tiny D's digits.
     """
-    lag = exponent.lag(r, exponent.floor)
-    # Where no root lies right of the floor, there is no pole to take out.
-    rooted = ~np.isnan(lag)
-    lag = np.where(rooted, lag, exponent.floor - r)
-    roots = r + lag
-    residues = np.divide((r / roots) ** 2, exponent(roots)[1], np.zeros_like(r), where=rooted)
+    poles = _poles(r, *exponent.roots(r), float(exponent.floor), float(shift))
     # Fine rungs resolve atoms, which needs e^{ru} followed for as long as e^{−Φu} matters.
-    follow = exponent.floor or (fineness.splits > 1 and roots.real.min() * sizes[0] < DAMPED)
+    follow = exponent.floor or (fineness.splits > 1 and poles[_ROOT].min() * sizes[0] < DAMPED)
     frequency = float(np.abs(r.imag).max()) if follow else 0.0
 
     def terms(period: float) -> int:
         return fineness.inner_terms + int(min(frequency * period / math.pi, _MOST_EXTRA_TERMS))
 
     series = size_series(exponent, sizes, terms, fineness.inner_damping)
-    poles = np.array([r, roots, residues, lag, np.exp(-r * shift)])
-    parts = np.concatenate([poles.real, poles.imag])
     constants = (float(exponent.rate), idle, cut_off, float(shift))
     blocks = [
         _transforms(
-            series, np.ascontiguousarray(parts[:, first : first + _BLOCK]), sizes, constants
+            series, np.ascontiguousarray(poles[:, first : first + _BLOCK]), sizes, constants
         )
         for first in range(0, len(r), _BLOCK)
     ]
@@ -132,6 +131,20 @@ def sharing_transforms(
 
 # Rows of `poles`, which has real parts and then imaginary parts so that loops over r use SIMD.
 _R, _ROOT, _RESIDUE, _LAG, _UNSHIFT = range(5)
+
+
+@compiled
+def _poles(r: Complexes, lags: Complexes, slopes: Complexes, floor: float, shift: float) -> Floats:
+    poles = np.empty((10, len(r)))
+    for k in range(len(r)):
+        # Where no root lies right of the floor, there is no pole to take out.
+        lag, residue = floor - r[k], 0j
+        if not cmath.isnan(lags[k]):
+            ratio = r[k] * reciprocal(r[k] + lags[k])
+            lag, residue = lags[k], ratio * ratio * reciprocal(slopes[k])
+        for row, value in enumerate((r[k], r[k] + lag, residue, lag, cmath.exp(-r[k] * shift))):
+            poles[row, k], poles[row + 5, k] = value.real, value.imag
+    return poles
 
 
 @inlined

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
+from sojourn._compiled import compiled
 from sojourn.laws import Law
 from sojourn.numerics._fourier import sum_exponentials
 
@@ -35,13 +37,18 @@ class Points:
         return len(self.times)
 
     def __add__(self, other: "Points") -> "Points":
+        if not (len(self) and len(other)):
+            return self if len(self) else other
         times, weights = np.append(self.times, other.times), np.append(self.weights, other.weights)
         return Points.merged(times, weights)
 
-    def heaviest(self, count: int) -> "Points":
-        if len(self) <= count:
+    def heaviest(self, count: int, *, least: float = 0.0) -> "Points":
+        """At most `count` points, and none that weighs less than `least`."""
+        if not len(self):
             return self
-        kept = np.sort(np.argpartition(-np.abs(self.weights), count)[:count])
+        kept = np.flatnonzero(np.abs(self.weights) >= least)
+        if len(kept) > count:
+            kept = np.sort(kept[np.argpartition(-np.abs(self.weights[kept]), count)[:count]])
         return Points(self.times[kept], self.weights[kept])
 
     def convolved(self, other: "Points") -> "Points":
@@ -54,16 +61,33 @@ class Points:
 
     def between(self, start: float, end: float, origin: float = 0.0) -> "Points":
         """The points from `start` to `end`, timed from `origin`."""
-        kept = slice(*np.searchsorted(self.times, [start, end]))
+        if not len(self):
+            return self
+        kept = slice(*self.times.searchsorted([start, end]))
         return Points(self.times[kept] - origin, self.weights[kept])
 
     @cached_property
-    def _above(self) -> Floats:
-        return np.append(np.cumsum(self.weights[::-1])[::-1], 0.0)
+    def from_each(self) -> Floats:
+        """The weight at or beyond each point, and then 0."""
+        sums = np.zeros(len(self) + 1)
+        self.weights[::-1].cumsum(out=sums[-2::-1])
+        return sums
 
     def above(self, times: Floats) -> Floats:
         """The weight beyond each time."""
-        return self._above[np.searchsorted(self.times, times, "right")]
+        return self.from_each[np.searchsorted(self.times, times, "right")]
+
+
+class KnownTail(NamedTuple):
+    """Running sums for `known_tail`. Entry i of each is for a time past i atoms, or i kinks."""
+
+    atom_times: Floats
+    atoms_ahead: Floats
+    kink_times: Floats
+    kinks_ahead: Floats
+    grown: Floats
+    timed: Floats
+    fade: float
 
 
 @dataclass(frozen=True)
@@ -108,23 +132,32 @@ class Singularities:
             lost += 2 * jumps.sum() / fade - sum_exponentials(nodes, times, jumps) * shape
         return lost / nodes
 
-    def tail(self, times: Floats, fade: float, slack: float) -> Floats:
+    def tail(self, fade: float) -> KnownTail:
         """The tail of the atoms, plus for each kink a density that jumps there and then fades.
 
         It fades as (1 + fade·x)·e^{−fade·x}, which starts level and so adds no kink of its own.
-        Atoms up to `slack` after a time count as at that time.
         """
-        tail = self.atoms.above(times + slack)
-        if len(self.kinks):
-            passed = np.searchsorted(self.kinks.times, times, "right")
-            grown = self.kinks.weights * np.exp(fade * self.kinks.times)
-            total, timed = (
-                np.append(0.0, np.cumsum(terms))[passed]
-                for terms in (grown, grown * self.kinks.times)
-            )
-            fading = ((2 + fade * times) * total - fade * timed) * np.exp(-fade * times)
-            tail = tail + (fading + 2 * self.kinks.above(times)) / fade
-        return tail
+        atoms, kinks = self.atoms, self.kinks
+        sums = np.zeros((2, len(kinks) + 1))
+        if len(kinks):
+            grown = kinks.weights * np.exp(fade * kinks.times)
+            np.cumsum([grown, grown * kinks.times], axis=1, out=sums[:, 1:])
+        return KnownTail(
+            atoms.times, atoms.from_each, kinks.times, kinks.from_each, sums[0], sums[1], fade
+        )
+
+
+@compiled
+def known_tail(known: KnownTail, times: Floats, slack: float) -> Floats:
+    """Atoms up to `slack` after a time count as at that time."""
+    tail, fade = np.empty(len(times)), known.fade
+    for i, time in enumerate(times):
+        tail[i] = known.atoms_ahead[np.searchsorted(known.atom_times, time + slack, "right")]
+        if len(known.kink_times):
+            passed = np.searchsorted(known.kink_times, time, "right")
+            fading = (2 + fade * time) * known.grown[passed] - fade * known.timed[passed]
+            tail[i] += (fading * np.exp(-fade * time) + 2 * known.kinks_ahead[passed]) / fade
+    return tail
 
 
 def density_jumps(law: Law) -> Points:

@@ -85,7 +85,8 @@ class SizeGrid:
             nodes, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
             order = np.argsort(nodes)
             nodes, weights = nodes[order], weights[order]
-        return Sizes(nodes[weights > 0], weights[weights > 0], float(bounds[0]), float(bounds[-1]))
+        held = weights > 0
+        return Sizes(nodes[held], weights[held], float(bounds[0]), float(bounds[-1]))
 
     def lump_below(self, end: float) -> Sizes:
         """The sizes above 0 and up to `end`, as one node at their mean."""
@@ -128,8 +129,9 @@ class SizeGrid:
         self, bounds: Floats, grid: Floats, fineness: Resolution
     ) -> list[tuple[Floats, Floats]]:
         cuts = _with_inner(bounds, self._cuts)
-        crowded = np.diff(np.searchsorted(cuts, bounds)) > self._most_panels
-        if not crowded.any():
+        ends = cuts.searchsorted(bounds)
+        crowded = ends[1:] - ends[:-1] > self._most_panels
+        if not np.count_nonzero(crowded):
             nodes, weights = self._gauss(_subdivided(cuts, fineness.splits), fineness.order)
             return [(nodes.ravel(), weights.ravel())]
         crowded = np.repeat(crowded, fineness.splits)
@@ -171,8 +173,12 @@ def panel_rule(cuts: Floats, order: int) -> tuple[Floats, Floats]:
 
 
 def _with_inner(bounds: Floats, points: Floats) -> Floats:
-    inner = points[slice(*np.searchsorted(points, bounds[[0, -1]]))]
-    return np.union1d(bounds, inner) if len(inner) else bounds
+    inner = points[points.searchsorted(bounds[0]) : points.searchsorted(bounds[-1])]
+    if not len(inner):
+        return bounds
+    cuts: Floats = np.concatenate([bounds, inner])
+    cuts.sort()
+    return np.asarray(cuts[np.concatenate([[True], cuts[1:] > cuts[:-1]])])
 
 
 def _subdivided(cuts: Floats, splits: int) -> Floats:

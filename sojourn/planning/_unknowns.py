@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal
 
-from sojourn._errors import InfeasibleSloError, UnstableQueueError, require
+from sojourn._errors import InfeasibleSloError, UnstableQueueError, require, require_one_of
 from sojourn._question import Question
 from sojourn._queue import Queue
 from sojourn.planning._search import Axis
@@ -30,10 +30,7 @@ class Unknown:
     queue: Queue
 
     def __post_init__(self) -> None:
-        choices = get_args(SolveFor)
-        require(
-            self.name in choices, f"solve_for is {self.name!r}; use one of {', '.join(choices)}."
-        )
+        require_one_of(SolveFor, solve_for=self.name)
 
     @property
     def counted(self) -> bool:

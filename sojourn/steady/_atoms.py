@@ -1,6 +1,7 @@
 """Where the response time under PS, FB or SRPT has atoms and kinks."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -32,15 +33,25 @@ class Atoms:
         self._sizes = Points(np.array([size]), np.ones(1)) if size else Points(values, masses)
         self._solved: tuple[float, Points] = (0.0, Points())
 
-    def _at_multiples(self, sizes: Points, *, as_density: bool = False) -> Points:
+    def _masses(self, sizes: Floats) -> Floats:
+        masses = self._conditional.multiples(sizes, min(max(_MOST_POINTS // len(sizes), 1), 2000))
+        return np.where(masses > 1e-25, masses, 0.0)
+
+    @cached_property
+    def _own_masses(self) -> Floats:
+        return self._masses(self._sizes.times[self._sizes.times > 0])
+
+    def _at_multiples(self, sizes: Points, masses: Callable[[Floats], Floats]) -> Points:
+        """`masses` gives a row for each multiple of the sizes above 0."""
         kept = sizes.times > 0
         times, weights = sizes.times[kept], sizes.weights[kept]
         if not len(times):
             return Points()
-        masses = self._conditional.multiples(times, min(max(_MOST_POINTS // len(times), 1), 2000))
-        factors = self._server.permanent + 1 + np.arange(len(masses))[:, None]
-        masses = np.where(masses > 1e-25, masses * weights / (factors if as_density else 1), 0.0)
-        return Points.merged((factors * times).ravel(), masses.ravel())
+        rows = masses(times) * weights
+        return Points.merged((self._factors(len(rows)) * times).ravel(), rows.ravel())
+
+    def _factors(self, count: int) -> Floats:
+        return self._server.permanent + 1 + np.arange(count, dtype=np.float64)[:, None]
 
     @cached_property
     def _instant(self) -> Points:
@@ -51,18 +62,29 @@ class Atoms:
     @cached_property
     def multiples(self) -> Points:
         """The atoms that involve no smaller atom of B."""
-        atoms = self._at_multiples(self._sizes)
-        return atoms + self._instant if len(self._instant) else atoms
+        return self._at_multiples(self._sizes, lambda _: self._own_masses) + self._instant
 
     @cached_property
-    def _kinks(self) -> Points:
+    def _beside_atoms(self) -> Points:
+        """A wait or an interruption that can be ever so short puts a kink beside each atom."""
+        return self._at_multiples(
+            self._sizes, lambda sizes: self._conditional.jumps(sizes, self._own_masses)
+        )
+
+    @cached_property
+    def _edges(self) -> Points:
         """Each jump in B's density shows again at each multiple; that at 0 only after a delay."""
         law, delay = self._server.law, self._server.delay_law
         if self._server.size or not (len(law.edges) or (delay and len(delay.atoms[0]))):
             return Points()
         jumps = density_jumps(law)
         times = np.where(jumps.times > 0, jumps.times, 1e-15 * law.typical)
-        return self._at_multiples(Points(times, jumps.weights), as_density=True)
+
+        def stretched(sizes: Floats) -> Floats:
+            masses = self._masses(sizes)
+            return masses / self._factors(len(masses))
+
+        return self._at_multiples(Points(times, jumps.weights), stretched)
 
     @cached_property
     def _smaller_atoms(self) -> Floats:
@@ -83,14 +105,16 @@ class Atoms:
         if share * step / 2 > _FINEST_STAIRS * time and (solved := self._solve(horizon)):
             atoms = solved
             unlisted = 1e-11 / step + share * self._highest_density(self._left_out(horizon))
-        return Singularities(atoms, self._kinks, step, share, unlisted)
+        kinks = self._edges
+        if self._server.busy_rate * time < self._conditional.kink_arrivals:
+            kinks += self._beside_atoms
+        return Singularities(atoms, kinks, step, share, unlisted)
 
     def notable(self) -> Points:
         """The heaviest atoms. On a lattice, only those whose whole mass can be worked out."""
-        heaviest = self.multiples.heaviest(NOTABLE)
-        if not self._step or not len(heaviest) or heaviest.weights.max() < 1e-4:
+        if not self._step or self.multiples.weights.max(initial=0) < 1e-4:
             return self.multiples
-        horizon = 2 * float(heaviest.times[heaviest.weights > 1e-5][-1])
+        horizon = 2 * float(self.multiples.heaviest(NOTABLE, least=1e-5).times[-1])
         if solved := self._solve(horizon):
             return solved.between(0, horizon)
         return self.multiples
@@ -123,6 +147,6 @@ class Atoms:
         ):
             return None
         values = self._conditional.lattice_transform(times[used], weights[used], lattice)
-        others = self._at_multiples(self._left_out(lattice.horizon)) + self._instant
+        others = self._at_multiples(self._left_out(lattice.horizon), self._masses) + self._instant
         self._solved = (lattice.horizon, lattice.atoms(values) + others)
         return self._solved[1]

@@ -12,7 +12,7 @@ from sojourn.numerics._singular import Points
 from sojourn.numerics._sizes import Sizes
 from sojourn.numerics._window import Part, Plan
 from sojourn.steady._atoms import Atoms
-from sojourn.steady._conditional import Conditional
+from sojourn.steady._conditional import Conditional, SizeRules
 from sojourn.steady._moments import Moments
 from sojourn.steady._response import HORIZON, Response, Transform
 from sojourn.steady._ripple import Ripples
@@ -25,6 +25,8 @@ _OCTAVES_FOR_FAR = 8
 # Far out, octaves are dropped once they are this small a share of the others.
 _NEGLIGIBLE = 1e-9
 _DEEPEST = 70
+
+_Rules = Callable[[Resolution], SizeRules]
 
 
 class BySize(Response):
@@ -53,22 +55,25 @@ class BySize(Response):
 
     def _plan(self, period: float, *, far: bool) -> Plan:
         size = self.server.size
+        rules = partial(self._conditional.size_rules, period=period, far=far)
         known = self._atoms.singularities(self.least + period, self.least + HORIZON * period)
         plan = partial(
             Plan,
             singularities=known,
             ripples=self._ripples.at,
             spare=self.server.spare(size),
+            rough_error=self._conditional.rough_error(),
         )
         if size:
-            transform = self._transform(lambda _: Sizes.single(size))
+            transform = self._transform(lambda _: Sizes.single(size), rules)
             part = self._part(transform, period, self._decay_rate(size) if far else 0.0)
             return plan(parts=[part], beyond=0.0, work=partial(self._conditional.work, 1))
         bounds = self._bounds(period, _OCTAVES_FOR_FAR if far else 0)
         beyond = float(self.server.law.tail(bounds[-1]))
-        parts, neglected = self._tilted_parts(bounds, period, beyond) if far else ([], 1e-10)
-        parts = parts or [self._part(self._over(bounds, lumped=True), period)]
-        return plan(parts=parts, beyond=beyond, work=self._work(bounds), neglected=neglected)
+        parts, neglected = self._tilted_parts(bounds, rules, period, beyond) if far else ([], 1e-10)
+        parts = parts or [self._part(self._over(bounds, rules, lumped=True), period)]
+        work = partial(self._work, bounds, rules)
+        return plan(parts=parts, beyond=beyond, work=work, neglected=neglected)
 
     @cached_property
     def _largest(self) -> float:
@@ -88,20 +93,22 @@ class BySize(Response):
             return np.union1d(bounds, closer[closer < top * (1 - 1e-9)])
         return bounds
 
-    def _over(self, bounds: Floats, *, lumped: bool) -> Transform:
+    def _over(self, bounds: Floats, rules: _Rules, *, lumped: bool) -> Transform:
         """The transform of a span of sizes, with all that lies below if `lumped` and it matters."""
         grid = self.server.grid
         if not (lumped and self.server.delay_law):
-            return self._transform(lambda fineness: grid.rule(bounds, fineness))
+            return self._transform(lambda fineness: grid.rule(bounds, fineness), rules)
         lump, instant = grid.lump_below(bounds[0]), 1 - float(self.server.law.tail(0.0))
-        return self._transform(lambda fineness: lump + grid.rule(bounds, fineness), instant)
+        return self._transform(lambda fineness: lump + grid.rule(bounds, fineness), rules, instant)
 
-    def _transform(self, rule: Callable[[Resolution], Sizes], instant: float = 0.0) -> Transform:
+    def _transform(
+        self, rule: Callable[[Resolution], Sizes], rules: _Rules, instant: float = 0.0
+    ) -> Transform:
         """`instant` is the probability of a size of 0."""
 
         def transform(r: Complexes, fineness: Resolution) -> tuple[float, Complexes]:
             mass, total = instant, np.full_like(r, instant)
-            for weight, resolution in self._conditional.size_rules(fineness):
+            for weight, resolution in rules(fineness):
                 sizes = rule(resolution)
                 if len(sizes.nodes):
                     values = self._conditional.transforms(r, sizes, resolution, self.least)
@@ -111,20 +118,15 @@ class BySize(Response):
 
         return transform
 
-    def _work(self, bounds: Floats) -> Callable[[Resolution], float]:
-        atoms = np.diff(np.searchsorted(self.server.law.atoms[0], bounds, "right"))
-        spans = self.server.grid.continuous * np.count_nonzero(
-            np.diff(self.server.law.tail(bounds))
-        )
-
-        def work(fineness: Resolution) -> float:
-            most = sum(
-                each.splits * each.order for _, each in self._conditional.size_rules(fineness)
-            )
-            nodes = np.minimum(atoms, most).sum() + most * spans
-            return self._conditional.work(int(nodes), fineness)
-
-        return work
+    def _work(self, bounds: Floats, rules: _Rules, fineness: Resolution) -> float:
+        law, nodes = self.server.law, 0
+        atoms = np.diff(np.searchsorted(law.atoms[0], bounds, "right"))
+        spans = self.server.grid.continuous * np.count_nonzero(np.diff(law.tail(bounds)))
+        for _, each in rules(fineness):
+            most = each.splits * each.order
+            nodes += np.where(atoms <= each.splits * each.exact_atoms, atoms, most).sum()
+            nodes += most * spans
+        return self._conditional.work(int(nodes), fineness)
 
     def _decay_rate(self, size: float) -> float:
         if size not in self._decay_rates:
@@ -132,7 +134,7 @@ class BySize(Response):
         return self._decay_rates[size]
 
     def _tilted_parts(
-        self, bounds: Floats, period: float, beyond: float
+        self, bounds: Floats, rules: _Rules, period: float, beyond: float
     ) -> tuple[list[Part], float]:
         """Give each half octave its best tilt, from the top down, until the rest is negligible.
 
@@ -149,7 +151,7 @@ class BySize(Response):
             if not (len(nodes) or last):
                 continue
             top = span[1] if grid.continuous or last else nodes[-1]
-            part = self._part(self._over(span, lumped=last), period, self._decay_rate(top))
+            part = self._part(self._over(span, rules, lumped=last), period, self._decay_rate(top))
             if not part.bound:
                 continue
             if not part.tilt:
@@ -163,5 +165,7 @@ class BySize(Response):
                 neglected = rest
                 break
         if plain < len(masses):
-            parts.insert(0, self._part(self._over(bounds[plain:], lumped=plain == 0), period))
+            parts.insert(
+                0, self._part(self._over(bounds[plain:], rules, lumped=plain == 0), period)
+            )
         return parts, neglected

@@ -1,6 +1,7 @@
 """Steady states that need no inversion."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,20 +38,12 @@ def from_law(queue: Queue, question: Question) -> SteadyState:
     size = Deterministic(mean=question.job_size) if question.job_size else queue.service
     law = size.scaled(_alone(queue) / (1 - queue.load))
     order, delay = max(question.moments, 2), split_delay(queue.delay)[0]
-    moments = Moments.of(law, order) + Moments.of(delay, order)
-    tails = (100 - np.array(question.percentiles, dtype=float)) / 100
-    values = np.where(tails < 1, law.inverse_tail(tails), law.support[0]) + delay
-    times = np.array(question.thresholds, dtype=float) - delay * (1 - 1e-15)
-    probabilities = law.tail(times * (1 + SAME_TIME * bool(len(law.atoms[0]))))
-    percentiles = [
-        Percentile(percent, value, _ROUNDING * value / max(percent / 100, 1e-5))
-        for percent, value in zip(question.percentiles, values.tolist(), strict=True)
-    ]
-    exceedance = [
-        Exceedance(threshold, probability, 100 * _ROUNDING * probability)
-        for threshold, probability in zip(question.thresholds, probabilities.tolist(), strict=True)
-    ]
+    moments = Moments.of(law, order)
+    if delay:
+        moments += Moments.of(delay, order)
     atoms = Points(law.atoms[0] + delay, law.atoms[1])
+    percentiles = _percentiles(law, delay, question.percentiles)
+    exceedance = _exceedance(law, delay, question.thresholds)
     return SteadyState(
         method="closed_form",
         warnings=tuple(moments.notices(question.moments)),
@@ -59,6 +52,26 @@ def from_law(queue: Queue, question: Question) -> SteadyState:
         jobs_pmf=None if queue.arrival_rate else (1.0,),
         response_time=response_time(question, moments, percentiles, exceedance, atoms),
     )
+
+
+def _percentiles(law: Law, delay: float, percents: Sequence[float]) -> list[Percentile]:
+    times = law.inverse_tail([(100 - percent) / 100 for percent in percents]).tolist()
+    percentiles = []
+    for percent, time in zip(percents, times, strict=True):
+        value = delay + (time if 100 - percent < 100 else law.support[0])
+        percentiles.append(Percentile(percent, value, _ROUNDING * value / max(percent / 100, 1e-5)))
+    return percentiles
+
+
+def _exceedance(law: Law, delay: float, thresholds: Sequence[float]) -> list[Exceedance]:
+    if not len(thresholds):
+        return []
+    times = np.array(thresholds, dtype=float) - delay * (1 - 1e-15)
+    probabilities = law.tail(times * (1 + SAME_TIME * bool(len(law.atoms[0]))))
+    return [
+        Exceedance(threshold, probability, 100 * _ROUNDING * probability)
+        for threshold, probability in zip(thresholds, probabilities.tolist(), strict=True)
+    ]
 
 
 def is_insensitive(queue: Queue) -> bool:

@@ -10,12 +10,18 @@ from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._sizes import Sizes
 from sojourn.steady._server import Server
 
+SizeRules = list[tuple[float, Resolution]]
+"""Resolutions of the rule over sizes, finest first, each with its result's weight."""
+
 
 class Conditional(ABC):
     """The law of V(u) under a discipline in which it does not depend on larger sizes' law.
 
     Sizes are given in rising order, and are above 0.
     """
+
+    kink_arrivals = np.inf
+    """Taking out the `jumps` helps in a window of up to this many arrivals."""
 
     def __init__(self, server: Server) -> None:
         self.server = server
@@ -58,9 +64,20 @@ class Conditional(ABC):
     def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
         """The transform of all atoms of V(u), summed over sizes, at the lattice's nodes."""
 
-    def size_rules(self, fineness: Resolution) -> list[tuple[float, Resolution]]:
-        """Resolutions of the rule over sizes, finest first, each with its result's weight."""
+    def size_rules(self, fineness: Resolution, *, period: float, far: bool) -> SizeRules:
+        """How to sum over sizes, for a window that may lie in the far tail."""
         return [(1.0, fineness)]
+
+    def rough_error(self) -> float:
+        """The probability by which the rungs up to 1 may all be wrong together."""
+        return 0.0
+
+    def jumps(self, sizes: Floats, multiples: Floats) -> Floats:
+        """How far V(u)'s density jumps at each multiple of u, for as many rows as are known.
+
+        A missing jump costs only speed: those given are taken out of the transform and added back.
+        """
+        return multiples[:0]
 
     def lattice_limit(self) -> float:
         """The largest size that `lattice_transform` takes."""

@@ -19,6 +19,8 @@ class ForegroundBackground(Priority):
     Its first two moments are those of Núñez Queija (2002), section 5.
     """
 
+    kink_arrivals = 8
+
     def _exponent(self, size: float) -> Exponent:
         return Exponent(self.server.law.pieces, self.server.rate, size)
 
@@ -50,6 +52,11 @@ class ForegroundBackground(Priority):
         arrivals = special.xlogy(n, (n + 1) * sizes * self._rate_from(sizes))
         log_borel = arrivals - (n + 1) * sizes * self.server.busy_rate - special.gammaln(n + 2)
         return np.asarray(self._idle(sizes) * np.exp(log_borel))
+
+    def jumps(self, sizes: Floats, multiples: Floats) -> Floats:
+        """From the term in 1/s, λ(e^{−uΦ} − B̄·e^{−2uΦ}), by the law of Borel and Tanner."""
+        n = np.arange(len(multiples))[:, None]
+        return np.asarray(multiples * (self.server.busy_rate - 2 * n / ((n + 1) * sizes)))
 
     def lattice_transform(self, sizes: Floats, weights: Floats, lattice: Lattice) -> Complexes:
         total = np.zeros(len(lattice.nodes), complex)

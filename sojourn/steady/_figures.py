@@ -8,7 +8,7 @@ from sojourn._answers import Exceedance, Notice, Percentile, ResponseTime
 from sojourn._progress import stage
 from sojourn._question import Question
 from sojourn.numerics._inverter import PERCENTILE_AIM, RELATIVE_AIM, Inverter
-from sojourn.numerics._singular import Points
+from sojourn.numerics._singular import SAME_TIME, Points
 from sojourn.steady._moments import Moments
 from sojourn.steady._report import response_time
 from sojourn.steady._response import Response
@@ -42,7 +42,9 @@ def _figures(
             tail = (100 - percent) / 100
             found = inverter.percentile(tail, drawn + law.guess(min(tail, 0.99), moments))
         value = found.value if percent else _least(law.server)
-        percentiles.append(Percentile(percent, value + delay, found.error))
+        on_atom = found.error <= 2 * SAME_TIME * value
+        margin = 0.0 if on_atom else law.least_error * value / 3
+        percentiles.append(Percentile(percent, value + delay, max(found.error, margin)))
     for done, threshold in enumerate(question.thresholds, len(percentiles)):
         with stage(done / count, (done + 1) / count):
             # The factor keeps a threshold that equals delay + atom from rounding to below it.

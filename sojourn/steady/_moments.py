@@ -112,7 +112,9 @@ def size_based_moments(conditional: Conditional, order: int, wanted: int) -> Mom
     if not finite:
         return Moments((1.0, *[math.inf] * order), math.inf)
     bounds = server.grid.bounds(_LOWEST_OCTAVE, _top_octave(server, finite))
-    sizes = server.grid.rule(bounds, _RULE, every_atom=server.discipline != "ps")
+    # Crowded atoms take a rule that the percentiles need anyway.
+    fineness = _RULE if server.grid.continuous else Resolution.at(-1)
+    sizes = server.grid.rule(bounds, fineness, every_atom=server.discipline != "ps")
     sizes = server.grid.lump_below(bounds[0]) + sizes
     powers = np.arange(finite + 1)
     slowdowns = series.exponential(conditional.log_series(sizes.nodes, finite))

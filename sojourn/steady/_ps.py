@@ -1,7 +1,9 @@
 """Processor sharing (Yashkova and Yashkov 2003, sections 3 and 4; Yashkov 2006)."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,6 +19,8 @@ from sojourn.steady._conditional import Conditional
 
 # Left of the axis sizes are cut this far above the largest, so the cut's kink is out of sight.
 _CUT = 1.5
+# The moments are taken right at the kink that an atom makes, which shows if it is this heavy.
+_HEAVY_ATOM = 0.002
 
 
 class ProcessorSharing(Conditional):
@@ -37,11 +41,15 @@ class ProcessorSharing(Conditional):
     ) -> Callable[[Complexes, Resolution, float], Complexes]:
         """The transform without permanent jobs, as a function of r, the resolution and a shift."""
         server = self.server
-        exponent = self._cut(sizes[-1]) if tilted else Exponent(server.law.pieces, server.rate)
+        exponent = self._cut(sizes[-1]) if tilted else self._whole
         cut_off = float(self._load_beyond(np.array(exponent.limit))) if tilted else 0.0
         return lambda r, fineness, shift: sharing_transforms(
             exponent, r, sizes, fineness, idle=1 - server.load, cut_off=cut_off, shift=shift
         )
+
+    @cached_property
+    def _whole(self) -> Exponent:
+        return Exponent(self.server.law.pieces, self.server.rate)
 
     def _cut(self, size: float) -> Exponent:
         return Exponent(self.server.law.pieces, self.server.rate, _CUT * size)
@@ -62,16 +70,17 @@ class ProcessorSharing(Conditional):
         law, idle = self.server.law, 1 - self.server.load
         reciprocal = np.outer(np.abs(1 / series.moment_factors(order + 1)), np.ones(len(sizes)))
         if order > 1:
-            kinks, usual = np.append(law.edges, law.atoms[0]), Resolution.at(1)
+            kinks = law.atoms[0][law.atoms[1] > _HEAVY_ATOM].tolist()
+            usual = Resolution.at(1).inner_terms
 
             def terms(period: float) -> int:
-                near = np.count_nonzero((kinks > period / 20) & (kinks < 2 * period))
-                needed = 1000 if len(sizes) == 1 else 250 if 0 < near < 200 else usual.inner_terms
+                near = bisect(kinks, 2 * period) - bisect(kinks, period / 20)
+                needed = 1000 if len(sizes) == 1 else 250 if near else usual
                 return needed + 3 * (order - 2)
 
             # Aliasing multiplies a power uⁿ by up to 4.6ⁿ, which more damping makes up for.
-            damping = usual.inner_damping + 1.6 * (order - 2)
-            nodes = size_series(Exponent(law.pieces, 0.0), sizes, terms, damping)
+            damping = Resolution.at(0).inner_damping + 1.6 * (order - 2)
+            nodes = size_series(self._whole, sizes, terms, damping)
             # Counting in units of each octave's own nodes keeps high powers finite.
             counts = np.diff(nodes.term_ends), np.diff(nodes.size_ends)
             units = nodes.q.real[nodes.term_ends[:-1]]

@@ -22,7 +22,7 @@ def response_time(
     atoms: Points,
 ) -> ResponseTime:
     """Of the atoms it keeps the heaviest, from 1e-6 up for a known size and otherwise from 1e-4."""
-    atoms, least = atoms.heaviest(NOTABLE), 1e-6 if question.job_size else 1e-4
+    atoms = atoms.heaviest(NOTABLE, least=1e-6 if question.job_size else 1e-4)
     return ResponseTime(
         mean=finite(moments.raw[1]),
         stddev=finite(math.sqrt(moments.variance)),
@@ -32,6 +32,5 @@ def response_time(
         atoms=tuple(
             Atom(time, min(mass, 1.0))
             for time, mass in zip(atoms.times.tolist(), atoms.weights.tolist(), strict=True)
-            if mass >= least
         ),
     )

@@ -82,6 +82,8 @@ class Response(ABC):
 
     def plan(self, period: float, *, far: bool) -> Plan:
         plan = self._plan(period, far=far)
+        if self.smooth:
+            return plan
         known = plan.singularities
         if self.server.delay_law:
             known = known.plus(self.server.delay_law)

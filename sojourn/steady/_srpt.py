@@ -14,11 +14,18 @@ from sojourn.numerics._gauss import running_integral
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._sizes import Sizes, panel_rule
+from sojourn.steady._conditional import SizeRules
 from sojourn.steady._priority import Priority
 from sojourn.steady._srpt_sizes import bounds_below, coarse_law, tied_shares
 
 # A law with more atoms and edges than this is rough.
 _FEW_FEATURES = 20
+# In a window of fewer arrivals than this, V(u) is often u itself.
+_FEW_ARRIVALS = 5
+# Rungs up to 1 coarsen a discrete law if its atoms, times 1 − ρ, are more than this.
+_MANY_ATOMS = 1000
+# A pass finds a root for each atom and term, and far out does so for each of its parts.
+_MOST_ROOTS, _FAR_PARTS = 800_000, 20
 
 
 class ShortestRemaining(Priority):
@@ -75,13 +82,14 @@ class ShortestRemaining(Priority):
     def transforms(
         self, r: Complexes, sizes: Sizes, fineness: Resolution, shift: float
     ) -> Complexes:
-        if not self._rough:
+        law, is_discrete = self.server.law, not self.server.grid.continuous
+        if not self._rough or (is_discrete and fineness.exact_atoms >= len(law.atoms[0])):
             return self._transforms(r, sizes.nodes, fineness, shift, 0.0)
         coarse = ShortestRemaining(
             replace(self.server, law=coarse_law(self.server, sizes, fineness))
         )
         coarse._starved_rate = self._starved_rate
-        distinct = 0.0 if self.server.size else 1 - tied_shares(self.server.law, sizes)[:, None]
+        distinct = 0.0 if self.server.size else 1 - tied_shares(law, sizes)[:, None]
         return coarse._transforms(r, sizes.nodes, fineness, shift, distinct)
 
     def _transforms(
@@ -118,15 +126,38 @@ class ShortestRemaining(Priority):
         wait = (prompt * root + larger * ended) / (r - ties * ended)
         return np.asarray(wait * exponentials(-residence - r * (u - shift)))
 
-    def size_rules(self, fineness: Resolution) -> list[tuple[float, Resolution]]:
-        """Coarsening to n nodes errs as 1/(n + ½)², which two rules cancel (Richardson)."""
-        if not self._rough:
+    def size_rules(self, fineness: Resolution, *, period: float, far: bool) -> SizeRules:
+        """A rough law is coarsened, unless it is discrete and all its atoms can be afforded.
+
+        Coarsening to n nodes errs as 1/(n + ½)², which two rules cancel (Richardson). On the
+        roughest rungs the second is too short to follow a brief window's atoms. There the error
+        is small, and is left in.
+        """
+        server, is_discrete = self.server, not self.server.grid.continuous
+        atoms = len(server.law.atoms[0])
+        affordable = atoms * fineness.terms * (_FAR_PARTS if far else 1) <= _MOST_ROOTS
+        if is_discrete and affordable and not (fineness.rung <= 1 and self.rough_error()):
+            return [(1.0, replace(fineness, exact_atoms=atoms))]
+        brief = is_discrete and not server.size and server.busy_rate * period < _FEW_ARRIVALS
+        if not self._rough or (brief and fineness.rung <= 0):
             return [(1.0, fineness)]
-        factor = 4 if self.server.grid.continuous else fineness.splits
-        fine = replace(fineness, splits=factor * fineness.splits, exact_atoms=2 * fineness.order)
+        fine = self._finest_rule(fineness, 2 if brief else 1)
         half = replace(fine, order=fine.order // 2)
         extra = 1 / (((fine.order + 0.5) / (half.order + 0.5)) ** 2 - 1)
         return [(1 + extra, fine), (-extra, half)]
+
+    def rough_error(self) -> float:
+        """Two rules lead to the limit of infinitely many atoms, so both rungs miss by as much.
+
+        The factor is measured against sums over every atom. Where the miss would not be slight,
+        those sums are taken instead.
+        """
+        crowd = len(self.server.law.atoms[0]) * self.server.spare(self.server.size)
+        return 2 / crowd**2 if crowd > _MANY_ATOMS else 0.0
+
+    def _finest_rule(self, fineness: Resolution, least_factor: int = 1) -> Resolution:
+        factor = 4 if self.server.grid.continuous else max(fineness.splits, least_factor)
+        return replace(fineness, splits=factor * fineness.splits, exact_atoms=4 * fineness.order)
 
     def _splits(self, fineness: Resolution) -> int:
         """One size goes to many terms, but the integral over y need not keep pace with them."""
@@ -134,15 +165,8 @@ class ShortestRemaining(Priority):
 
     def work(self, sizes: int, fineness: Resolution) -> float:
         if self.server.size:
-            nodes = (
-                6
-                * fineness.order
-                * (
-                    self.size_rules(fineness)[0][1].splits
-                    if self._rough
-                    else self._splits(fineness)
-                )
-            )
+            splits = self._finest_rule(fineness).splits if self._rough else self._splits(fineness)
+            nodes = 6 * fineness.order * splits
             sizes = (
                 nodes if self.server.grid.continuous else min(len(self.server.law.atoms[0]), nodes)
             )
@@ -186,6 +210,14 @@ class ShortestRemaining(Priority):
         """The job starts at once and nothing smaller arrives. Larger jobs never come between."""
         ahead = self.server.busy_rate * sizes - (1 - self._idle(sizes))
         return np.asarray(self._rates(sizes)[2] * np.exp(-ahead))[None]
+
+    def jumps(self, sizes: Floats, multiples: Floats) -> Floats:
+        """From the wait's term in 1/s: one job is ahead, with up to u of its work left."""
+        ties, larger, prompt = self._rates(sizes)
+        smaller = self.server.busy_rate - self._rate_from(sizes)
+        reaching = larger / np.maximum(prompt, 1e-300) + ties
+        shares = [smaller + reaching, -reaching * np.exp(-smaller * sizes)]
+        return np.asarray(multiples * shares)
 
     def lattice_work(self, sizes: Floats, lattice: Lattice) -> float:
         values = self.server.law.atoms[0]

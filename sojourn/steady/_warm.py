@@ -9,7 +9,7 @@ from sojourn.steady._inversion import invert
 
 def warm_up() -> None:
     """Ask the questions that between them reach every kernel."""
-    question = Question(percentiles=(), thresholds=(50,))
+    question = Question(percentiles=(50,), thresholds=(50,))
     crowded = Empirical(samples=[n**0.5 for n in range(400)])
     invert(Queue(service=crowded, arrival_rate=0.01), question)
     lattice = Discrete(values=[20, 40], weights=[1, 1])

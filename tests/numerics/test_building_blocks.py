@@ -6,7 +6,7 @@ from sojourn import laws
 from sojourn.numerics import _series as series
 from sojourn.numerics._exponent import Exponent
 from sojourn.numerics._exponential import exponentials
-from sojourn.numerics._fourier import WINDOW, Contour
+from sojourn.numerics._fourier import WINDOW, Contour, inverse, sum_series
 from sojourn.numerics._gauss import compress
 from sojourn.numerics._lattice import common_step
 
@@ -21,14 +21,13 @@ from sojourn.numerics._lattice import common_step
 )
 def test_known_transform_pairs_hold_across_the_window(transform, function):
     contour, times = Contour(1.0, 48), np.linspace(*WINDOW, 12)
-    assert contour.invert(transform(contour.nodes), times) == pytest.approx(
-        function(times), abs=3e-9
-    )
+    found = sum_series(inverse([contour], [transform(contour.nodes)]), times)
+    assert found == pytest.approx(function(times), abs=3e-9)
 
 
 def test_a_tilt_keeps_the_digits_of_a_tiny_value():
     contour = Contour(100.0, 48, tilt=0.99)
-    found = contour.invert(1 / (contour.nodes + 1), np.array([100.0]))
+    found = sum_series(inverse([contour], [1 / (contour.nodes + 1)]), np.array([100.0]))
     assert found == pytest.approx(np.exp(-100), rel=1e-8)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sojourn import laws
-from sojourn.numerics._fourier import Contour
+from sojourn.numerics._fourier import Contour, inverse, sum_series
 from sojourn.numerics._resolution import Resolution
 from sojourn.steady._inversion import response_law
 from sojourn.steady._server import Server
@@ -144,9 +144,8 @@ def test_clustered_sizes_match_one_very_long_series(law, discipline, size):
     plan, fineness = source.plan(25.0, far=False), Resolution.at(5)
     contour = Contour(25.0, fineness.terms)
     mass, values = plan.parts[0].transform(contour.nodes, fineness)
-    right = plan.beyond + contour.invert(
-        (mass - values) / contour.nodes, np.array([time - source.least])
-    )
+    series = inverse([contour], [(mass - values) / contour.nodes])
+    right = plan.beyond + sum_series(series, np.array([time - source.least]))
     answer = ask(queue, thresholds=[time], job_size=size)
     (found,) = answer.response_time.exceedance
     assert abs(found.probability - right[0]) <= found.error + 1e-8

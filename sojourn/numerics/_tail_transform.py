@@ -1,29 +1,21 @@
-"""The Laplace transform of a piecewise polynomial, at any frequency, in well under a microsecond.
+"""The Laplace transform of a tail function, at any frequency, in about a microsecond.
 
-A binary tree over the pieces keeps each span's moments. Where e^{−qx} turns little across a span,
-its Taylor series against those moments gives the integral. A single piece that is too wide for
-that is integrated by parts, which is exact. So 100,000 samples cost little more than a formula.
+Where e^{−qx} turns little across a span of the tail's tree, its Taylor series against the span's
+moments gives the integral. A leaf that is too wide for that is integrated by parts, which is
+exact. So 100,000 samples cost little more than a formula.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from sojourn._arrays import Complexes, Floats
-from sojourn._compiled import inlined, vectorised
+from sojourn._compiled import borrowing_inline, inlined, vectorised
 from sojourn.numerics._exponential import exponentiate
+from sojourn.numerics._tail_tree import LEFT, LISTS, MOMENTS, RIGHT, STEPS, Tree, cut_at
 
-# The series in z = q·half-width is used up to |z| = 2.5, where 24 terms leave 2e-16.
-_TERMS = 24
+# The series in z = q·half-width is used up to |z| = 2.5, where its 24 terms leave 2e-16.
 _REACH = 2.5
 # Beyond Re q·x = 42 the factor e^{−qx} is below 1e-18.
 _DAMPED = 42.0
-
-# Columns of a span's row: its ends, its moments ∫ y^k B̄ dy/k!, then a piece's derivatives in y
-# at each end.
-_LEFT, _RIGHT, _MOMENTS = 0, 1, 2
-_ENDS = _MOMENTS + _TERMS
-_FACTORIALS = np.cumprod(np.append(1.0, np.arange(1.0, _TERMS)))
 
 # Frequencies go through the tree in blocks, so that every loop over them uses SIMD. These are the
 # rows of a block's work array; a complex quantity takes two.
@@ -32,84 +24,6 @@ _Q, _Z, _POWER, _FACTOR, _H, _SLOPE = range(0, 12, 2)
 _NEW, _OLD, _NEW2, _OLD2, _USED, _ROWS = range(12, 18)
 # Rounding must not make a block skip a form that one of its frequencies chooses.
 _SLACK = 1 + 1e-12
-
-
-class Tree(NamedTuple):
-    """Span 1 is the root, span i has children 2i and 2i + 1, and the last half are the pieces."""
-
-    spans: Floats
-    breaks: Floats
-    powers: Floats
-
-
-def build_tree(breaks: Floats, powers: Floats) -> Tree:
-    """Arrange the pieces for `transform_into`."""
-    leaves = 1 << (len(powers) - 1).bit_length()
-    spans = np.zeros((2 * leaves, _ENDS + 2 * powers.shape[1]))
-    _fill(spans, breaks, powers)
-    return Tree(spans, breaks, powers)
-
-
-@vectorised
-def _fill(spans: Floats, breaks: Floats, powers: Floats) -> None:
-    leaves = len(spans) // 2
-    for piece in range(leaves):
-        if piece < len(powers):
-            _describe_piece(spans[leaves + piece], breaks[piece], breaks[piece + 1], powers[piece])
-        else:
-            spans[leaves + piece, _LEFT] = spans[leaves + piece, _RIGHT] = breaks[-1]
-    shift, scaled = np.empty(_TERMS), np.empty(_TERMS)
-    for span in range(leaves - 1, 0, -1):
-        left = spans[span, _LEFT] = spans[2 * span, _LEFT]
-        right = spans[span, _RIGHT] = spans[2 * span + 1, _RIGHT]
-        for child in range(2 * span, 2 * span + 2 * (right > left)):
-            ratio = (spans[child, _RIGHT] - spans[child, _LEFT]) / (right - left)
-            offset = (1 - ratio) * (1 if child % 2 else -1)
-            offset_power, ratio_power = 1.0, ratio
-            for k in range(_TERMS):
-                shift[k] = offset_power / _FACTORIALS[k]
-                scaled[k] = ratio_power * spans[child, _MOMENTS + k]
-                offset_power *= offset
-                ratio_power *= ratio
-            for j in range(_TERMS):
-                for k in range(_TERMS - j):
-                    spans[span, _MOMENTS + j + k] += scaled[j] * shift[k]
-
-
-@vectorised
-def _describe_piece(row: Floats, left: float, right: float, powers: Floats) -> None:
-    order = len(powers)
-    row[_LEFT], row[_RIGHT] = left, right
-    for k in range(_TERMS):
-        moment = 0.0
-        for j in range(k % 2, order, 2):
-            moment += powers[j] * 2 / (j + k + 1)
-        row[_MOMENTS + k] = moment / _FACTORIALS[k]
-    for k in range(order):
-        at_left = at_right = 0.0
-        for j in range(k, order):
-            term = powers[j] * _FACTORIALS[j] / _FACTORIALS[j - k]
-            at_right += term
-            at_left += -term if (j - k) % 2 else term
-        row[_ENDS + k], row[_ENDS + order + k] = at_left, at_right
-
-
-@vectorised
-def cut_at(tree: Tree, limit: float, remnant: Floats) -> float:
-    """The last break up to `limit`. The part of a piece beyond it is described in `remnant`."""
-    breaks = tree.breaks
-    piece = np.searchsorted(breaks, limit, "right") - 1
-    left = float(breaks[piece])
-    remnant[_LEFT] = remnant[_RIGHT] = left
-    if piece < len(tree.powers) and limit > left:
-        ratio = (limit - left) / (breaks[piece + 1] - left)
-        powers = tree.powers[piece].copy()
-        for done in range(len(powers)):
-            for j in range(len(powers) - 2, done - 1, -1):
-                powers[j] += (ratio - 1) * powers[j + 1]
-            powers[done] *= ratio**done
-        _describe_piece(remnant, left, limit, powers)
-    return left
 
 
 @vectorised
@@ -175,22 +89,53 @@ def _add_term(
         )
         if side:
             factor, slope = factor * z * -side, z * (value + z * slope)
-        value, slope = factor * value, -factor * (x * value + half * slope)
-        work[_H, i] += value.real
-        work[_H + 1, i] += value.imag
-        work[_SLOPE, i] += slope.real
-        work[_SLOPE + 1, i] += slope.imag
+        _add(work, i, factor * value, -factor * (x * value + half * slope))
+
+
+@vectorised
+def _add_steps(times: Floats, heights: Floats, half: float, work: Floats, count: int) -> None:
+    """Add Σ height·e^{−q·time}/q and its slope, for each q that the series does not reach."""
+    for i in range(count):
+        work[_NEW, i] = work[_OLD, i] = work[_NEW2, i] = work[_OLD2, i] = 0.0
+    for step in range(len(times)):
+        x, height = times[step], heights[step]
+        for i in range(count):
+            work[_POWER, i], work[_POWER + 1, i] = -x * work[_Q, i], -x * work[_Q + 1, i]
+        exponentiate(work[_POWER, :count], work[_POWER + 1], work[_FACTOR], work[_FACTOR + 1])
+        for i in range(count):
+            real, imag = height * work[_FACTOR, i], height * work[_FACTOR + 1, i]
+            work[_NEW, i] += real
+            work[_OLD, i] += imag
+            work[_NEW2, i] += x * real
+            work[_OLD2, i] += x * imag
+    for i in range(count):
+        q = complex(work[_Q, i], work[_Q + 1, i]) * half
+        square = q.real**2 + q.imag**2
+        inverse = q.conjugate() * ((square > _REACH**2) * half / max(square, _REACH**2))
+        value = complex(work[_NEW, i], work[_OLD, i]) * inverse
+        _add(work, i, value, -(complex(work[_NEW2, i], work[_OLD2, i]) + value) * inverse)
+
+
+@borrowing_inline
+def _add(work: Floats, i: int, value: complex, slope: complex) -> None:
+    work[_H, i] += value.real
+    work[_H + 1, i] += value.imag
+    work[_SLOPE, i] += slope.real
+    work[_SLOPE + 1, i] += slope.imag
 
 
 @vectorised
 def _add_span(row: Floats, least: float, most: float, work: Floats, count: int) -> None:
-    left, right = row[_LEFT], row[_RIGHT]
-    half, order = (right - left) / 2, (len(row) - _ENDS) // 2
+    left, right = row[LEFT], row[RIGHT]
+    half, order = (right - left) / 2, (len(row) - LISTS) // 2
     if least * half <= _REACH * _SLACK:
-        _add_term(row[_MOMENTS:_ENDS], left + half, half, 0, work, count)
-    if most * half * _SLACK > _REACH:
-        _add_term(row[_ENDS : _ENDS + order], left, half, -1, work, count)
-        _add_term(row[_ENDS + order :], right, half, 1, work, count)
+        _add_term(row[MOMENTS:LISTS], left + half, half, 0, work, count)
+    steps, by_parts = int(row[STEPS]), most * half * _SLACK > _REACH
+    if by_parts and steps:
+        _add_steps(row[LISTS : LISTS + steps], row[LISTS + order :], half, work, count)
+    elif by_parts:
+        _add_term(row[LISTS : LISTS + order], left, half, -1, work, count)
+        _add_term(row[LISTS + order :], right, half, 1, work, count)
 
 
 @inlined
@@ -230,16 +175,16 @@ def transform_into(
     while first < len(q):
         count, least, most, reach = _load_block(q, first, work)
         span = 1
-        while span and spans[span, _LEFT] < min(cut, reach):
-            wide = (spans[span, _RIGHT] - spans[span, _LEFT]) * most * _SLACK > 2 * _REACH
-            if 2 * span < len(spans) and (spans[span, _RIGHT] > cut or wide):
+        while span and spans[span, LEFT] < min(cut, reach):
+            wide = (spans[span, RIGHT] - spans[span, LEFT]) * most * _SLACK > 2 * _REACH
+            if 2 * span < len(spans) and (spans[span, RIGHT] > cut or wide):
                 span *= 2
                 continue
             _add_span(spans[span], least, most, work, _padded(count))
             while span % 2:
                 span //= 2
             span += span > 0
-        if remnant[_RIGHT] > remnant[_LEFT] and cut < reach:
+        if remnant[RIGHT] > remnant[LEFT] and cut < reach:
             _add_span(remnant, least, most, work, _padded(count))
         for i in range(count):
             values[first + i] = complex(work[_H, i], work[_H + 1, i])
