@@ -15,6 +15,8 @@ from pathlib import Path
 from tests.running import Service
 
 _PATIENCE = 170
+# A machine's speed drifts, so Sojourn and its peer take this many turns each.
+ROUNDS = 7
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,16 @@ class Timed:
     """The median seconds of several requests, and the answer to each."""
 
     seconds: float
+    answers: list[dict]
+
+
+@dataclass(frozen=True)
+class Race:
+    """Medians over the rounds: Sojourn's seconds, LINE's, and the second over the first."""
+
+    seconds: float
+    line_seconds: float
+    ratio: float
     answers: list[dict]
 
 
@@ -33,6 +45,7 @@ class Bench(ExitStack):
         self.peers_python = peers_python
         self.peers: dict[str, dict] = {}
         """The latest result of each peer."""
+        self._running: dict[str, subprocess.Popen] = {}
         self._nudges = itertools.count(1)
 
     def new_folder(self) -> Path:
@@ -49,15 +62,27 @@ class Bench(ExitStack):
         return self.start_service(1)
 
     def peer(self, name: str) -> dict:
-        """Run `line` or `ciw` now. A machine's speed drifts, so each row times its peer anew."""
-        command = [self.peers_python, str(Path(__file__).with_name("peers.py")), name]
-        output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-        self.peers[name] = json.loads(output.splitlines()[-1])
+        """Run `line` or `ciw` once more, in a process that an uncounted run has warmed."""
+        if name not in self._running:
+            command = [self.peers_python, str(Path(__file__).with_name("peers.py")), name]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            self._running[name] = self.enter_context(subprocess.Popen(command, text=True, **pipes))
+            self.peer(name)
+        print(file=self._running[name].stdin, flush=True)
+        self.peers[name] = json.loads(self._running[name].stdout.readline())
         return self.peers[name]
 
-    def time(
-        self, route: str, body: dict, *, runs: int, inline: bool, service: Service | None = None
-    ) -> Timed:
+    def race(self, route: str, body: dict, *, runs: int, inline: bool) -> Race:
+        """In each round, LINE's four points and then `runs` of our requests."""
+        rounds, answers = [], []
+        for _ in range(ROUNDS):
+            line = self.peer("line")["seconds"]
+            timed = self.time(route, body, runs=runs, inline=inline)
+            rounds.append((timed.seconds, line, line / timed.seconds))
+            answers += timed.answers
+        return Race(*map(statistics.median, zip(*rounds, strict=True)), answers)
+
+    def time(self, route: str, body: dict, *, runs: int, inline: bool) -> Timed:
         """Time `runs` requests over one connection, after one that is not counted.
 
         No two are equal, so none comes from the cache. An `inline` request that becomes a job is
@@ -66,7 +91,7 @@ class Bench(ExitStack):
         headers = {"Content-Type": "application/json"}
         if not inline:
             headers["Prefer"] = f"wait={_PATIENCE}"
-        address = (service or self.service).url.removeprefix("http://")
+        address = self.service.url.removeprefix("http://")
         seconds, answers = [], []
         with closing(http.client.HTTPConnection(address, timeout=2 * _PATIENCE)) as connection:
             for _ in range(runs + 1):

@@ -15,7 +15,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.bench import Bench
+from benchmarks.bench import ROUNDS, Bench, Race
 from benchmarks.erlang import erlang_exceedance
 from benchmarks.peers import LOGNORMAL, THRESHOLDS
 from tests.running import Program, until
@@ -26,11 +26,12 @@ LAWS = {
     "Pareto": {"type": "pareto", "shape": 2.5, "scale": 0.6},
     "10,000 samples": {"type": "empirical", "samples": (_SAMPLES / _SAMPLES.mean()).tolist()},
 }
-_RUNS = 21
+_RUNS = 5
+_LOADS, _SIMULATION_ROUNDS = (0.8, 0.99), 3
 _CHECKING_JOBS, _SIMULATED_JOBS, _SPREAD_JOBS = 10_000_000, 30_000_000, 200_000_000
 # Two estimates agree if they are within this many of their 95% half-widths: four sigma.
 _AGREEMENT = 2
-_WRK_SECONDS, _WRK_CONNECTIONS = 5, 16
+_WRK_SECONDS, _WRK_CONNECTIONS = 2, 16
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,9 @@ def _queue(law: dict, load: float = 0.8, **fields: object) -> dict:
     return {"service": law, "arrival_rate": load} | fields
 
 
-def _against_line(bench: Bench, work: str, seconds: float, target: float, *check) -> Row:
-    line = bench.peer("line")["seconds"]
-    return Row(
-        work, f"{seconds * 1e3:.2f} ms", f"LINE {line * 1e3:.0f} ms", line / seconds, target, *check
-    )
+def _against_line(work: str, race: Race, target: float, *check) -> Row:
+    times = f"{race.seconds * 1e3:.1f} ms", f"LINE {race.line_seconds * 1e3:.0f} ms"
+    return Row(work, *times, race.ratio, target, *check)
 
 
 def _miss(answers: list[dict], reference: dict) -> float:
@@ -76,32 +75,31 @@ def points(bench: Bench) -> Iterator[Row]:
     """The four points that LINE is timed on."""
     law = {"type": "erlang", "mean": 1, "stages": 2}
     body = {"queue": _queue(law), "percentiles": [], "thresholds": THRESHOLDS}
-    timed = bench.time("steady-state", body, runs=5 * _RUNS, inline=True)
+    race = bench.race("steady-state", body, runs=5 * _RUNS, inline=True)
     found = [
-        [each["probability"] for each in one["response_time"]["exceedance"]]
-        for one in timed.answers
+        [each["probability"] for each in one["response_time"]["exceedance"]] for one in race.answers
     ]
     exact = erlang_exceedance(0.8, THRESHOLDS)
     ours, theirs = (
-        np.abs(each - exact).max() for each in (found, bench.peer("line")["exceedance"])
+        np.abs(each - exact).max() for each in (found, bench.peers["line"]["exceedance"])
     )
     check = f"a Markov chain: off by {ours:.0e}, LINE by {theirs:.0e}"
     miss = max(ours / 1e-7, theirs / 1e-4)
-    yield _against_line(bench, "four points, Erlang-2", timed.seconds, 100, check, miss)
+    yield _against_line("four points, Erlang-2", race, 100, check, miss)
 
 
 def _percentiles(bench: Bench, discipline: str, target: float) -> Iterator[Row]:
     for name, law in LAWS.items():
         body = {"queue": _queue(law, discipline=discipline), "percentiles": [50, 95, 99]}
-        timed = bench.time("steady-state", body, runs=_RUNS, inline=discipline == "ps")
-        answers = [each["response_time"] for each in timed.answers]
+        race = bench.race("steady-state", body, runs=_RUNS, inline=discipline == "ps")
+        answers = [each["response_time"] for each in race.answers]
         loosest = max(
             each["error"] / each["value"] for one in answers for each in one["percentiles"]
         )
         work = f"p50, p95 and p99, {discipline.upper()}, {name}"
         check = f"simulation; relative error {loosest:.0e}"
         miss = _miss(answers, _simulated(bench, body))
-        yield _against_line(bench, work, timed.seconds, target, check, miss)
+        yield _against_line(work, race, target, check, miss)
 
 
 def percentiles(bench: Bench) -> Iterator[Row]:
@@ -124,48 +122,49 @@ def capacity(bench: Bench) -> Iterator[Row]:
         "solve_for": "arrival_rate",
         "percentiles": [],
     }
-    timed = bench.time("capacity", body, runs=_RUNS, inline=False)
-    rates = [each["value"] for each in timed.answers]
+    race = bench.race("capacity", body, runs=_RUNS, inline=False)
+    rates = [each["value"] for each in race.answers]
     (there,) = _simulated(bench, {"queue": _queue(LOGNORMAL, rates[0]), "percentiles": [99]})[
         "percentiles"
     ]
     miss = max(abs(there["value"] - 30) / (_AGREEMENT * there["error"]), np.ptp(rates) / 1e-4)
-    yield _against_line(
-        bench, "capacity search, PS, lognormal", timed.seconds, 5, "simulation", miss
-    )
+    yield _against_line("capacity search, PS, lognormal", race, 5, "simulation", miss)
 
 
 def transient(bench: Bench) -> Iterator[Row]:
     """One probability by triple inversion."""
     body = {"queue": _queue(LOGNORMAL), "times": [10], "percentiles": [], "thresholds": [5]}
-    timed = bench.time("transient", body | {"method": "inversion"}, runs=9, inline=False)
+    race = bench.race("transient", body | {"method": "inversion"}, runs=3, inline=False)
     simulated = bench.service.ask("transient", body | {"method": "simulation"})
     *answers, reference = (
-        each["points"][0]["response_time"] for each in [*timed.answers, simulated]
+        each["points"][0]["response_time"] for each in [*race.answers, simulated]
     )
     miss = max(_miss(answers, reference), answers[0]["exceedance"][0]["error"] / 1e-5)
     work = "one triple-inversion probability, lognormal"
-    yield _against_line(bench, work, timed.seconds, 3, "simulation; error 1e-5", miss)
+    yield _against_line(work, race, 3, "simulation; error 1e-5", miss)
 
 
 def simulation(bench: Bench) -> Iterator[Row]:
     """Simulated jobs a second on one process, with statistics, against Ciw."""
-    rates, misses, peer_run = {}, {}, bench.peer("ciw")
-    for load in (0.8, 0.99):
-        body = {"queue": _queue(LOGNORMAL, load), "percentiles": [50, 95, 99]}
-        exact = bench.service.ask("steady-state", body)["response_time"]
-        body |= {"method": "simulation", "sample_size": _SIMULATED_JOBS}
-        timed = bench.time("steady-state", body, runs=3, inline=False)
-        rates[load] = _SIMULATED_JOBS / timed.seconds
-        misses[load] = _miss([each["response_time"] for each in timed.answers], exact)
-    # Ciw's short run is only checked to be of the same queue: its mean must be 5 ± 1.
-    ciw, ciw_miss = peer_run["rate"], abs(peer_run["mean"] - 5)
-    usual, heavy = (f"{rate / 1e6:.1f} million jobs/s" for rate in rates.values())
+    bodies = [{"queue": _queue(LOGNORMAL, load), "percentiles": [50, 95, 99]} for load in _LOADS]
+    exact = [bench.service.ask("steady-state", body)["response_time"] for body in bodies]
+    rates, misses = np.empty((_SIMULATION_ROUNDS, 3)), np.empty((_SIMULATION_ROUNDS, 3))
+    for turn in range(_SIMULATION_ROUNDS):
+        # Ciw's short run is only checked to be of the same queue: its mean must be 5 ± 1.
+        peer_run = bench.peer("ciw")
+        rates[turn, 2], misses[turn, 2] = peer_run["rate"], abs(peer_run["mean"] - 5)
+        for index, body in enumerate(bodies):
+            simulated = body | {"method": "simulation", "sample_size": _SIMULATED_JOBS}
+            timed = bench.time("steady-state", simulated, runs=1, inline=False)
+            rates[turn, index] = _SIMULATED_JOBS / timed.seconds
+            misses[turn, index] = _miss([timed.answers[0]["response_time"]], exact[index])
+    *ours, ciw = np.median(rates, axis=0)
+    usual, heavy = (f"{rate / 1e6:.1f} million jobs/s" for rate in ours)
     work = "PS simulation, lognormal, load"
-    peer, miss = f"Ciw {ciw:,.0f} jobs/s", max(misses[0.8], ciw_miss)
-    yield Row(f"{work} 0.8", usual, peer, rates[0.8] / ciw, 250, "inversion", miss)
-    ratio = rates[0.99] / rates[0.8]
-    yield Row(f"{work} 0.99", heavy, "the row above", ratio, 0.5, "inversion", misses[0.99])
+    ratio, miss = np.median(rates[:, 0] / rates[:, 2]), misses[:, ::2].max()
+    yield Row(f"{work} 0.8", usual, f"Ciw {ciw:,.0f} jobs/s", ratio, 250, "inversion", miss)
+    ratio, miss = np.median(rates[:, 1] / rates[:, 0]), misses[:, 1].max()
+    yield Row(f"{work} 0.99", heavy, "the row above", ratio, 0.5, "inversion", miss)
 
 
 def throughput(bench: Bench) -> Iterator[Row]:
@@ -182,12 +181,16 @@ def throughput(bench: Bench) -> Iterator[Row]:
     echo_url = _start_echo(bench, folder)
     for work, (body, vary) in bodies.items():
         mean = bench.service.ask("steady-state", body)["response_time"]["mean"]
-        ours = _requests_per_second(f"{bench.service.url}/v1/steady-state", body, folder, vary)
-        echo = _requests_per_second(echo_url, body, folder, vary)
-        cells = f"{ours:,.0f} requests/s", f"echo {echo:,.0f} requests/s"
-        yield Row(
-            work, *cells, ours / echo, 0.6, "its mean; every status 200", abs(mean - 5) / 1e-6
+        urls = f"{bench.service.url}/v1/steady-state", echo_url
+        rates = np.array(
+            [
+                [_requests_per_second(url, body, folder, vary * (1 + turn)) for url in urls]
+                for turn in range(ROUNDS)
+            ]
         )
+        (ours, echo), ratio = np.median(rates, axis=0), np.median(rates[:, 0] / rates[:, 1])
+        cells = f"{ours:,.0f} requests/s", f"echo {echo:,.0f} requests/s"
+        yield Row(work, *cells, ratio, 0.6, "its mean; every status 200", abs(mean - 5) / 1e-6)
 
 
 def _start_echo(bench: Bench, folder: Path) -> str:
@@ -210,13 +213,14 @@ def _start_echo(bench: Bench, folder: Path) -> str:
     return url
 
 
-def _requests_per_second(url: str, body: dict, folder: Path, vary: bool) -> float:
-    """With `vary`, each request has a seed of its own, so none comes from a cache."""
+def _requests_per_second(url: str, body: dict, folder: Path, series: int) -> float:
+    """In each `series` above 0, every request has a new seed, so none comes from a cache."""
     script = folder / "post.lua"
     script.write_text(
-        'wrk.method = "POST"\nwrk.headers["Content-Type"] = "application/json"\nlocal seed = 0\n'
+        'wrk.method = "POST"\nwrk.headers["Content-Type"] = "application/json"\n'
+        f"local seed = {series * 10**7}\n"
         f'local start = [==[{json.dumps(body)[:-1]}, "seed": ]==]\n'
-        f"function request()\n  seed = seed + {int(vary)}\n"
+        f"function request()\n  seed = seed + {min(series, 1)}\n"
         '  return wrk.format(nil, nil, nil, start .. seed .. "}")\nend\n'
     )
     command = ["wrk", "-t1", f"-c{_WRK_CONNECTIONS}", f"-d{_WRK_SECONDS}s", "-s", str(script), url]

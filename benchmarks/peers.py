@@ -1,10 +1,10 @@
-"""Time one peer, and print the result as JSON. This file runs in the peers' own environment."""
+"""Time one peer for each line of input, and print JSON. It runs in the peers' own environment."""
 
 import json
 import math
-import statistics
 import sys
 import time
+from contextlib import redirect_stdout
 from importlib.metadata import version
 
 LOGNORMAL = {"type": "lognormal", "mean": 1, "cv": 2}
@@ -13,17 +13,14 @@ CIW_JOBS = 100_000
 
 
 def line() -> dict:
-    """P(T > t) for Erlang-2 sizes of mean 1 at load 0.8; the median of five warm calls."""
+    """P(T > t) for Erlang-2 sizes of mean 1 at load 0.8."""
     from line_solver.api.qsys import qsys_mg1_ps
 
-    seconds = []
-    for _ in range(6):
-        start = time.perf_counter()
-        result = qsys_mg1_ps(0.8, [1, 0], [[-2, 2], [0, -2]], t=THRESHOLDS)
-        seconds.append(time.perf_counter() - start)
+    start = time.perf_counter()
+    result = qsys_mg1_ps(0.8, [1, 0], [[-2, 2], [0, -2]], t=THRESHOLDS)
     return {
+        "seconds": time.perf_counter() - start,
         "version": version("line-solver"),
-        "seconds": statistics.median(seconds[1:]),
         "exceedance": [1 - float(below) for below in result["cdfUncond"]],
     }
 
@@ -46,12 +43,15 @@ def ciw() -> dict:
     responses = [record.exit_date - record.arrival_date for record in simulation.get_all_records()]
     mean, percentiles = np.mean(responses), np.percentile(responses, [50, 95, 99])
     return {
-        "version": version("ciw"),
         "rate": len(responses) / (time.perf_counter() - start),
+        "version": version("ciw"),
         "mean": float(mean),
         "median": float(percentiles[0]),
     }
 
 
 if __name__ == "__main__":
-    print(json.dumps({"line": line, "ciw": ciw}[sys.argv[1]]()))
+    for _ in sys.stdin:
+        with redirect_stdout(sys.stderr):
+            found = {"line": line, "ciw": ciw}[sys.argv[1]]()
+        print(json.dumps(found), flush=True)

@@ -18,7 +18,7 @@ LEFT, RIGHT, STEPS, MOMENTS = range(4)
 LISTS = MOMENTS + TERMS
 
 _FACTORIALS = np.cumprod(np.append(1.0, np.arange(1.0, TERMS + 1)))
-_LONGEST_RUN = 16
+_LONGEST_RUN = 8
 # Steps that are summed cancel, so within one run the tail falls by no more than this many bits.
 _DEEPEST_FALL = 4
 
