@@ -37,6 +37,9 @@ TIMEOUT = 60
 MAX_SECONDS = 3600
 HOST = "127.0.0.1"
 
+Traffic = tuple[np.ndarray, np.ndarray]
+"""The arrival times of one phase, and the sizes."""
+
 
 class Handler(BaseHTTPRequestHandler):
     """GET /N hashes N times. Hashing frees Python's lock, so the kernel shares out the core."""
@@ -102,19 +105,21 @@ async def hashes_per_second(port: int) -> float:
     return hashes / float(np.median([(await request(port, hashes))[1] for _ in range(21)]))
 
 
-async def run_phase(
-    port: int,
-    server: psutil.Process,
-    speed: float,
-    load: float,
-    seconds: float,
-    rng: np.random.Generator,
-) -> Phase:
+def traffic(load: float, rounds: int, seconds: float, rng: np.random.Generator) -> list[Traffic]:
+    """Poisson arrivals for each phase of one load, with sizes that are shuffled quantiles.
+
+    Independent draws would leave the two loads' mean sizes some 4% apart, and p95 four times that.
+    """
+    counts = rng.poisson(load / WORK.mean * seconds, rounds)
+    tails = (rng.permutation(counts.sum()) + 0.5) / counts.sum()
+    sizes = np.split(WORK.inverse_tail(tails).clip(max=LONGEST_WORK), counts.cumsum()[:-1])
+    return [(np.sort(rng.uniform(0, seconds, len(each))), each) for each in sizes]
+
+
+async def run_phase(port: int, server: psutil.Process, speed: float, planned: Traffic) -> Phase:
     """Send each request at its time, whether or not the earlier ones have been answered."""
-    times = np.sort(rng.uniform(0, seconds, rng.poisson(load / WORK.mean * seconds)))
-    sizes = WORK.sample(rng, len(times)).clip(max=LONGEST_WORK)
     beginning, used, sent = time.perf_counter(), sum(server.cpu_times()[:2]), []
-    for due, size in zip(times, sizes, strict=True):
+    for due, size in zip(*planned, strict=True):
         await asyncio.sleep(beginning + due - time.perf_counter())
         sent.append(asyncio.create_task(request(port, math.ceil(size * speed))))
     starts, durations = np.array(await asyncio.gather(*sent)).T
@@ -126,11 +131,12 @@ async def run_phases(
 ) -> dict[float, list[Phase]]:
     rng = np.random.default_rng(seed)
     phases: dict[float, list[Phase]] = {LIGHT: [], HEAVY: []}
-    for _ in range(rounds):
+    planned = {load: traffic(load, rounds, seconds, rng) for load in phases}
+    for turn in range(rounds):
         # Measured anew for each round, or a slower machine would turn 70% into an overload.
         speed = await hashes_per_second(port)
         for load, done in phases.items():
-            done.append(await run_phase(port, server, speed, load, seconds, rng))
+            done.append(await run_phase(port, server, speed, planned[load][turn]))
     return phases
 
 
