@@ -75,7 +75,8 @@ class Conditional(ABC):
     def jumps(self, sizes: Floats, multiples: Floats) -> Floats:
         """How far V(u)'s density jumps at each multiple of u, for as many rows as are known.
 
-        A missing jump costs only speed: those given are taken out of the transform and added back.
+        What B's own density adds is left out. That costs only speed: the jumps that are given are
+        taken out of the transform and added back.
         """
         return multiples[:0]
 

@@ -55,6 +55,31 @@ def test_a_compressed_rule_keeps_the_moments():
     assert weights @ nodes**15 == pytest.approx(np.mean(points**15), rel=1e-11)
 
 
+def test_a_heavy_point_is_one_node_of_a_compressed_rule():
+    points = np.sort(np.random.default_rng(0).random(2000))
+    points[-1] = 3
+    masses = np.append(np.full(1999, 0.1 / 1999), 0.9)
+    nodes, weights = compress(points, masses, 32)
+    assert weights[nodes > 1] == pytest.approx([0.9], rel=1e-12)
+    assert weights @ np.cos(30 * nodes) == pytest.approx(masses @ np.cos(30 * points), abs=1e-12)
+
+
+@pytest.mark.parametrize("limit", [np.inf, 0.37, 1.0, 2e3])
+@pytest.mark.parametrize(
+    "law",
+    [
+        laws.Empirical(samples=np.random.default_rng(0).lognormal(0, 1.3, 3000)),
+        laws.Discrete(values=[1e-3, 2e-3, 1, 1e3, 5e3], weights=[1, 1, 1e-3, 1e-9, 1e-12]),
+    ],
+    ids=["samples", "two scales"],
+)
+def test_the_transform_of_a_stepped_tail_is_the_sum_over_its_atoms(law, limit):
+    q = np.outer(np.geomspace(1e-4, 1e4, 40), np.exp(1j * np.array([0, 0.9, 1.55]))).ravel()
+    values, masses = law.atoms
+    right = masses @ -special.expm1(-np.outer(values.clip(max=limit), q)) / q
+    assert law.pieces.transform(q, limit)[0] == pytest.approx(right, rel=1e-11, abs=0)
+
+
 def test_reverting_a_series_gives_the_catalan_numbers():
     found = series.reverted(np.array([[0.0], [1], [-1], [0], [0], [0]]))
     assert found.ravel() == pytest.approx([0, 1, 1, 2, 5, 14])

@@ -8,7 +8,8 @@ import pytest
 from sojourn import laws
 from sojourn.numerics._fourier import Contour, inverse, sum_series
 from sojourn.numerics._resolution import Resolution
-from sojourn.steady._inversion import response_law
+from sojourn.steady import _srpt
+from sojourn.steady._inversion import CONDITIONALS, response_law
 from sojourn.steady._server import Server
 from tests.example_laws import LAWS
 from tests.steady.asking import ask, at_load, codes, exceedance
@@ -123,6 +124,44 @@ def test_a_hundred_thousand_samples_answer_like_their_law():
         assert a.value == pytest.approx(b.value, rel=2e-3)
 
 
+def one_long_series(queue, size, period, rung):
+    """The tail near `period`, from one series with no atom or kink taken out."""
+    source = response_law(Server.of(queue, size))
+    plan, fineness = source.plan(period, far=False), Resolution.at(rung)
+    contour = Contour(period, fineness.terms)
+    mass, values = plan.parts[0].transform(contour.nodes, fineness)
+    series = inverse([contour], [(mass - values) / contour.nodes])
+    return lambda times: plan.beyond + sum_series(series, np.array(times) - source.least)
+
+
+@pytest.mark.parametrize(
+    ("count", "load", "percentile"), [(300, 0.9, 99.9), (3000, 0.5, 99), (8000, 0.8, 95)]
+)
+def test_srpt_on_samples_matches_the_sum_over_every_sample(count, load, percentile, monkeypatch):
+    law = laws.Empirical(samples=np.random.default_rng(count).lognormal(0, 1.2, count))
+    queue = at_load(law, load, discipline="srpt")
+    (found,) = ask(queue, percentiles=[percentile]).response_time.percentiles
+    monkeypatch.setattr(_srpt, "_MOST_ROOTS", np.inf)
+    tail = one_long_series(queue, None, found.value, 2)
+    before, after = tail([found.value - found.error, found.value + found.error])
+    assert after <= 1 - percentile / 100 <= before
+    assert found.error <= 1e-4 * found.value
+
+
+@pytest.mark.parametrize("discipline", ["fb", "srpt"])
+def test_the_jumps_beside_atoms_are_those_of_the_density(discipline):
+    law, size = laws.Discrete(values=[0.35, 1.5], weights=[1, 1]), np.array([0.9])
+    queue = at_load(law, 0.6, discipline=discipline)
+    conditional = CONDITIONALS[discipline](Server.of(queue, 0.9))
+    jump = conditional.jumps(size, conditional.multiples(size, 2))[1, 0]
+    tail, steps = one_long_series(queue, 0.9, 1.0, 7), np.linspace(0.02, 0.1, 9)
+    before, after = (
+        np.polynomial.polynomial.polyfit(side * steps, tail(1.8 + side * steps), 3)[1]
+        for side in (-1, 1)
+    )
+    assert jump == pytest.approx(before - after, rel=1e-3)
+
+
 def test_a_missed_goal_is_warned_of():
     found = ask(at_load(LAWS["lognormal"], 1 - 1e-9), thresholds=[1e9])
     assert "accuracy" in codes(found)
@@ -140,12 +179,7 @@ def test_a_missed_goal_is_warned_of():
 )
 def test_clustered_sizes_match_one_very_long_series(law, discipline, size):
     queue, time = at_load(law, 0.8, discipline=discipline), 25.2
-    source = response_law(Server.of(queue, size))
-    plan, fineness = source.plan(25.0, far=False), Resolution.at(5)
-    contour = Contour(25.0, fineness.terms)
-    mass, values = plan.parts[0].transform(contour.nodes, fineness)
-    series = inverse([contour], [(mass - values) / contour.nodes])
-    right = plan.beyond + sum_series(series, np.array([time - source.least]))
+    right = one_long_series(queue, size, 25.0, 5)([time])
     answer = ask(queue, thresholds=[time], job_size=size)
     (found,) = answer.response_time.exceedance
     assert abs(found.probability - right[0]) <= found.error + 1e-8
