@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn._arrays import Floats, Ints
 from sojourn._question import Question
+from sojourn.simulation._order import order_statistics
 
 SAME = 1e-8
 """Times closer than this, relatively, differ only by the rounding of the simulated clock."""
@@ -60,11 +61,11 @@ def summarise(observations: Floats, question: Question, rng: np.random.Generator
         cut += (observations < 0).sum(axis=1)
         least_cut = -observations.max(axis=1, where=observations < 0, initial=-math.inf)
         np.abs(observations, out=observations)
-    observations.sort(axis=1)
     limits = np.asarray(question.thresholds, dtype=float) * (1 + SAME)
-    above = np.array([count - row.searchsorted(limits, "right") for row in observations], float)
     weights, ranks = _strata(count, rows, rng)
-    values = np.take_along_axis(observations, ranks, axis=1)
+    values, above = np.empty(ranks.shape), np.empty((rows, len(limits)))
+    for row in range(rows):
+        values[row], above[row] = order_statistics(observations[row], ranks[row], limits)
     powers = power_sums(observations, max(2, question.moments))
     return Sample(values, weights, powers, above, cut, least_cut)
 

@@ -5,6 +5,7 @@ import numpy as np
 from sojourn._question import Question
 from sojourn._queue import Queue
 from sojourn.laws import Exponential
+from sojourn.simulation._order import FEWEST_BINNED, order_statistics
 from sojourn.simulation._replay import replay
 from sojourn.simulation._steady import simulate_steady_state
 
@@ -12,5 +13,6 @@ from sojourn.simulation._steady import simulate_steady_state
 def warm_up() -> None:
     queue = Queue(service=Exponential(mean=1), arrival_rate=0.5)
     replay(queue, np.zeros(1), np.ones(1))
+    order_statistics(np.ones(FEWEST_BINNED), np.zeros(1, np.int64), np.ones(1))
     for job_size in (None, 1.0):
         simulate_steady_state(queue, Question(job_size=job_size, sample_size=1))
