@@ -35,6 +35,7 @@ class BySize(Response):
     def __init__(self, conditional: Conditional) -> None:
         super().__init__(conditional.server)
         self._conditional = conditional
+        self.least_share = max(self.least_share, conditional.least_share())
         self._atoms = Atoms(conditional)
         self._ripples = Ripples(conditional.server, self.least)
         self._decay_rates: dict[float, float] = {}
@@ -62,7 +63,7 @@ class BySize(Response):
             singularities=known,
             ripples=self._ripples.at,
             spare=self.server.spare(size),
-            rough_error=self._conditional.rough_error(),
+            rough_error=self._conditional.rough_error(far=far),
         )
         if size:
             transform = self._transform(lambda _: Sizes.single(size), rules)

@@ -68,8 +68,12 @@ class Conditional(ABC):
         """How to sum over sizes, for a window that may lie in the far tail."""
         return [(1.0, fineness)]
 
-    def rough_error(self) -> float:
+    def rough_error(self, *, far: bool) -> float:
         """The probability by which the rungs up to 1 may all be wrong together."""
+        return 0.0
+
+    def least_share(self) -> float:
+        """The share of a percentile by which any two rungs may be wrong together."""
         return 0.0
 
     def jumps(self, sizes: Floats, multiples: Floats) -> Floats:

@@ -43,7 +43,7 @@ def _figures(
             found = inverter.percentile(tail, drawn + law.guess(min(tail, 0.99), moments))
         value = found.value if percent else _least(law.server)
         on_atom = found.error <= 2 * SAME_TIME * value
-        margin = 0.0 if on_atom else law.least_error * value / 3
+        margin = 0.0 if on_atom else law.least_share * value
         percentiles.append(Percentile(percent, value + delay, max(found.error, margin)))
     for done, threshold in enumerate(question.thresholds, len(percentiles)):
         with stage(done / count, (done + 1) / count):

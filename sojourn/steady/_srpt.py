@@ -24,6 +24,7 @@ _FEW_FEATURES = 20
 _FEW_ARRIVALS = 5
 # Rungs up to 1 coarsen a discrete law if its atoms, times 1 − ρ, are more than this.
 _MANY_ATOMS = 1000
+_WORST_ROUGH_ERROR = 1e-3
 # A pass finds a root for each atom and term, and far out does so for each of its parts.
 _MOST_ROOTS, _FAR_PARTS = 800_000, 20
 
@@ -134,10 +135,8 @@ class ShortestRemaining(Priority):
         is small, and is left in.
         """
         server, is_discrete = self.server, not self.server.grid.continuous
-        atoms = len(server.law.atoms[0])
-        affordable = atoms * fineness.terms * (_FAR_PARTS if far else 1) <= _MOST_ROOTS
-        if is_discrete and affordable and not (fineness.rung <= 1 and self.rough_error()):
-            return [(1.0, replace(fineness, exact_atoms=atoms))]
+        if self._sums_every_atom(fineness, far):
+            return [(1.0, replace(fineness, exact_atoms=len(server.law.atoms[0])))]
         brief = is_discrete and not server.size and server.busy_rate * period < _FEW_ARRIVALS
         if not self._rough or (brief and fineness.rung <= 0):
             return [(1.0, fineness)]
@@ -146,14 +145,33 @@ class ShortestRemaining(Priority):
         extra = 1 / (((fine.order + 0.5) / (half.order + 0.5)) ** 2 - 1)
         return [(1 + extra, fine), (-extra, half)]
 
-    def rough_error(self) -> float:
+    def rough_error(self, *, far: bool) -> float:
         """Two rules lead to the limit of infinitely many atoms, so both rungs miss by as much.
 
-        The factor is measured against sums over every atom. Where the miss would not be slight,
-        those sums are taken instead.
+        The factor is measured against sums over every atom.
         """
-        crowd = len(self.server.law.atoms[0]) * self.server.spare(self.server.size)
-        return 2 / crowd**2 if crowd > _MANY_ATOMS else 0.0
+        many = self._mixed or len(self.server.law.atoms[0]) > _MANY_ATOMS
+        if not many or self._sums_every_atom(Resolution.at(0), far):
+            return 0.0
+        return min(2 / self._crowd**2, _WORST_ROUGH_ERROR)
+
+    def least_share(self) -> float:
+        """Samples mixed with a density are extrapolated on every rung; twice the worst miss."""
+        return 8e-5 if self._mixed else 0.0
+
+    @property
+    def _mixed(self) -> bool:
+        return self.server.grid.continuous and len(self.server.law.atoms[0]) > _FEW_FEATURES
+
+    @property
+    def _crowd(self) -> float:
+        return len(self.server.law.atoms[0]) * self.server.spare(self.server.size)
+
+    def _sums_every_atom(self, fineness: Resolution, far: bool) -> bool:
+        """Where that can be afforded, unless a rough rung would miss only slightly without."""
+        roots = len(self.server.law.atoms[0]) * fineness.terms * (_FAR_PARTS if far else 1)
+        needless = fineness.rung <= 1 and self._crowd > _MANY_ATOMS
+        return not self.server.grid.continuous and roots <= _MOST_ROOTS and not needless
 
     def _finest_rule(self, fineness: Resolution, least_factor: int = 1) -> Resolution:
         factor = 4 if self.server.grid.continuous else max(fineness.splits, least_factor)

@@ -135,17 +135,36 @@ def one_long_series(queue, size, period, rung):
 
 
 @pytest.mark.parametrize(
-    ("count", "load", "percentile"), [(300, 0.9, 99.9), (3000, 0.5, 99), (8000, 0.8, 95)]
+    ("name", "count", "load", "percentile"),
+    [
+        ("lognormal", 300, 0.9, 99.9),
+        ("lognormal", 3000, 0.5, 99),
+        ("lognormal", 8000, 0.8, 95),
+        ("exponential", 20_000, 0.97, 99.9),
+    ],
 )
-def test_srpt_on_samples_matches_the_sum_over_every_sample(count, load, percentile, monkeypatch):
-    law = laws.Empirical(samples=np.random.default_rng(count).lognormal(0, 1.2, count))
+def test_srpt_on_samples_matches_the_sum_over_every_sample(
+    name, count, load, percentile, monkeypatch
+):
+    law = laws.Empirical(samples=LAWS[name].sample(np.random.default_rng(7), count))
     queue = at_load(law, load, discipline="srpt")
-    (found,) = ask(queue, percentiles=[percentile]).response_time.percentiles
+    answer = ask(queue, percentiles=[percentile])
+    (found,) = answer.response_time.percentiles
     monkeypatch.setattr(_srpt, "_MOST_ROOTS", np.inf)
     tail = one_long_series(queue, None, found.value, 2)
     before, after = tail([found.value - found.error, found.value + found.error])
     assert after <= 1 - percentile / 100 <= before
-    assert found.error <= 1e-4 * found.value
+    assert found.error <= 1e-4 * found.value or (count > 10_000 and "accuracy" in codes(answer))
+
+
+def test_srpt_on_samples_mixed_with_a_density_matches_a_finer_rung():
+    samples = laws.Empirical(samples=np.random.default_rng(20).pareto(2.2, 900) + 1)
+    law = laws.Mixture(components=[samples, LAWS["exponential"]], weights=[4, 1])
+    queue = at_load(law, 0.99, discipline="srpt")
+    (found,) = ask(queue, percentiles=[99.5]).response_time.percentiles
+    tail = one_long_series(queue, None, found.value, 3)
+    before, after = tail([found.value - found.error, found.value + found.error])
+    assert after <= 0.005 <= before
 
 
 @pytest.mark.parametrize("discipline", ["fb", "srpt"])
