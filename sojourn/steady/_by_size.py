@@ -35,7 +35,6 @@ class BySize(Response):
     def __init__(self, conditional: Conditional) -> None:
         super().__init__(conditional.server)
         self._conditional = conditional
-        self.least_share = max(self.least_share, conditional.least_share())
         self._atoms = Atoms(conditional)
         self._ripples = Ripples(conditional.server, self.least)
         self._decay_rates: dict[float, float] = {}

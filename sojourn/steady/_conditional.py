@@ -72,10 +72,6 @@ class Conditional(ABC):
         """The probability by which the rungs up to 1 may all be wrong together."""
         return 0.0
 
-    def least_share(self) -> float:
-        """The share of a percentile by which any two rungs may be wrong together."""
-        return 0.0
-
     def jumps(self, sizes: Floats, multiples: Floats) -> Floats:
         """How far V(u)'s density jumps at each multiple of u, for as many rows as are known.
 

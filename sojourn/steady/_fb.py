@@ -1,5 +1,7 @@
 """Foreground-background: the jobs with the least attained service share the server."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -10,7 +12,11 @@ from sojourn.numerics._exponential import exponentials
 from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.numerics._sizes import Sizes
+from sojourn.steady._conditional import SizeRules
 from sojourn.steady._priority import Priority
+
+# In a smaller crowd, the bends at the atoms can put a Gauss rule off by 1e-4 of a percentile.
+_SMOOTH_CROWD = 200
 
 
 class ForegroundBackground(Priority):
@@ -33,6 +39,12 @@ class ForegroundBackground(Priority):
         return np.asarray(
             self._idle(u) * (1 + lag * (1 / r)) * exponentials(-lag * u - r * (u - shift))
         )
+
+    def size_rules(self, fineness: Resolution, *, period: float, far: bool) -> SizeRules:
+        atoms = len(self.server.law.atoms[0])
+        if self._crowd < _SMOOTH_CROWD and self._affords(fineness, far):
+            fineness = replace(fineness, exact_atoms=max(atoms, fineness.exact_atoms))
+        return [(1.0, fineness)]
 
     def log_series(self, sizes: Floats, order: int) -> Floats:
         root = series.reverted(self._exponent_series(sizes, 0.0, order + 1))

@@ -10,6 +10,9 @@ from sojourn.numerics._lattice import Lattice
 from sojourn.numerics._resolution import Resolution
 from sojourn.steady._conditional import Conditional
 
+# A pass finds a root for each atom and term, and far out does so for each of its parts.
+_MOST_ROOTS, _FAR_PARTS = 800_000, 20
+
 
 class Priority(Conditional):
     """Sizes ahead of u are cut at u; `dropped` is the rate of those at or above u that vanish."""
@@ -37,6 +40,16 @@ class Priority(Conditional):
         exponent = moments / series.moment_factors(order + 1)
         exponent[1] += 1
         return exponent
+
+    @property
+    def _crowd(self) -> float:
+        """The law's atoms times 1 − ρ. The fewer, the more a single atom moves V(u)."""
+        return len(self.server.law.atoms[0]) * self.server.spare(self.server.size)
+
+    def _affords(self, fineness: Resolution, far: bool) -> bool:
+        """Whether a pass can take every atom of the law as a size of its own."""
+        roots = len(self.server.law.atoms[0]) * fineness.terms * (_FAR_PARTS if far else 1)
+        return roots <= _MOST_ROOTS
 
     def work(self, sizes: int, fineness: Resolution) -> float:
         # A root takes about three transforms, each of which visits the pieces that it resolves.

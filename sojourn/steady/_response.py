@@ -46,7 +46,7 @@ class Response(ABC):
         self.aim = 1e-7 if plain else 3e-5 if atoms > FEW_ATOMS else 1e-6
         self.least_error = 0.0 if self.smooth else self.aim / (1 if atoms > FEW_ATOMS else 5)
         """Two resolutions can both miss the finest steps and kinks, so no less is claimed."""
-        self.least_share = self.least_error / 3
+        self.least_share = 9e-5 if atoms > FEW_ATOMS else self.least_error / 3
         """The same for a percentile, as a share of its value."""
 
     @abstractmethod

@@ -25,8 +25,6 @@ _FEW_ARRIVALS = 5
 # Rungs up to 1 coarsen a discrete law if its atoms, times 1 − ρ, are more than this.
 _MANY_ATOMS = 1000
 _WORST_ROUGH_ERROR = 1e-3
-# A pass finds a root for each atom and term, and far out does so for each of its parts.
-_MOST_ROOTS, _FAR_PARTS = 800_000, 20
 
 
 class ShortestRemaining(Priority):
@@ -150,28 +148,16 @@ class ShortestRemaining(Priority):
 
         The factor is measured against sums over every atom.
         """
-        many = self._mixed or len(self.server.law.atoms[0]) > _MANY_ATOMS
-        if not many or self._sums_every_atom(Resolution.at(0), far):
+        harmless = _FEW_FEATURES if self.server.grid.continuous else _MANY_ATOMS
+        few = len(self.server.law.atoms[0]) <= harmless
+        if few or self._sums_every_atom(Resolution.at(0), far):
             return 0.0
         return min(2 / self._crowd**2, _WORST_ROUGH_ERROR)
 
-    def least_share(self) -> float:
-        """Samples mixed with a density are extrapolated on every rung; twice the worst miss."""
-        return 8e-5 if self._mixed else 0.0
-
-    @property
-    def _mixed(self) -> bool:
-        return self.server.grid.continuous and len(self.server.law.atoms[0]) > _FEW_FEATURES
-
-    @property
-    def _crowd(self) -> float:
-        return len(self.server.law.atoms[0]) * self.server.spare(self.server.size)
-
     def _sums_every_atom(self, fineness: Resolution, far: bool) -> bool:
         """Where that can be afforded, unless a rough rung would miss only slightly without."""
-        roots = len(self.server.law.atoms[0]) * fineness.terms * (_FAR_PARTS if far else 1)
         needless = fineness.rung <= 1 and self._crowd > _MANY_ATOMS
-        return not self.server.grid.continuous and roots <= _MOST_ROOTS and not needless
+        return not self.server.grid.continuous and self._affords(fineness, far) and not needless
 
     def _finest_rule(self, fineness: Resolution, least_factor: int = 1) -> Resolution:
         factor = 4 if self.server.grid.continuous else max(fineness.splits, least_factor)

@@ -8,7 +8,7 @@ import pytest
 from sojourn import laws
 from sojourn.numerics._fourier import Contour, inverse, sum_series
 from sojourn.numerics._resolution import Resolution
-from sojourn.steady import _srpt
+from sojourn.steady import _priority
 from sojourn.steady._inversion import CONDITIONALS, response_law
 from sojourn.steady._server import Server
 from tests.example_laws import LAWS
@@ -150,7 +150,7 @@ def test_srpt_on_samples_matches_the_sum_over_every_sample(
     queue = at_load(law, load, discipline="srpt")
     answer = ask(queue, percentiles=[percentile])
     (found,) = answer.response_time.percentiles
-    monkeypatch.setattr(_srpt, "_MOST_ROOTS", np.inf)
+    monkeypatch.setattr(_priority, "_MOST_ROOTS", np.inf)
     tail = one_long_series(queue, None, found.value, 2)
     before, after = tail([found.value - found.error, found.value + found.error])
     assert after <= 1 - percentile / 100 <= before
@@ -165,6 +165,16 @@ def test_srpt_on_samples_mixed_with_a_density_matches_a_finer_rung():
     tail = one_long_series(queue, None, found.value, 3)
     before, after = tail([found.value - found.error, found.value + found.error])
     assert after <= 0.005 <= before
+
+
+@pytest.mark.parametrize("seed", range(5, 8))
+def test_fb_on_samples_near_saturation_matches_a_finer_rung(seed):
+    law = laws.Empirical(samples=np.random.default_rng(seed).pareto(2.2, 4000) + 1)
+    queue = at_load(law, 0.99, discipline="fb")
+    for found in ask(queue, percentiles=[95, 99.5]).response_time.percentiles:
+        tail = one_long_series(queue, None, found.value, 3)
+        before, after = tail([found.value - found.error, found.value + found.error])
+        assert after <= 1 - found.percentile / 100 <= before
 
 
 @pytest.mark.parametrize("discipline", ["fb", "srpt"])
