@@ -233,20 +233,20 @@ def _requests_per_second(url: str, body: dict, folder: Path, series: int) -> flo
 def workers(bench: Bench) -> Iterator[Row]:
     """One large simulation on two worker processes, against one."""
     body = {"queue": _queue(LOGNORMAL), "method": "simulation", "sample_size": _SPREAD_JOBS}
-    seconds, answers = [], []
-    for service in (bench.service, bench.start_service(2)):
+    services = bench.service, bench.start_service(2)
+    for service in services:
         service.ask("steady-state", body | {"sample_size": _CHECKING_JOBS, "seed": 1})
-        start = time.perf_counter()
-        answers.append(service.ask("steady-state", body))
-        seconds.append(time.perf_counter() - start)
-    one, two = seconds
-    work, miss = (
-        "200 million jobs on two worker processes",
-        0 if answers[0] == answers[1] else np.inf,
-    )
-    yield Row(
-        work, f"{two:.1f} s", f"one process {one:.1f} s", one / two, 1.7, "equal answers", miss
-    )
+    seconds, equal = np.empty((_SIMULATION_ROUNDS, 2)), True
+    for turn in range(_SIMULATION_ROUNDS):
+        answers = []
+        for index, service in enumerate(services):
+            start = time.perf_counter()
+            answers.append(service.ask("steady-state", body | {"seed": turn}))
+            seconds[turn, index] = time.perf_counter() - start
+        equal &= answers[0] == answers[1]
+    (one, two), ratio = np.median(seconds, axis=0), np.median(seconds[:, 0] / seconds[:, 1])
+    cells = "200 million jobs on two worker processes", f"{two:.1f} s", f"one process {one:.1f} s"
+    yield Row(*cells, ratio, 1.7, "equal answers", 0 if equal else np.inf)
 
 
 COMPARISONS = [

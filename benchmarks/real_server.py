@@ -194,7 +194,10 @@ def print_comparison(phases: dict[float, list[Phase]], seconds: float) -> None:
         mm1_formula(alone),
     )
     for percentile, observed, *predicted in zip(PERCENTILES, *columns, strict=True):
-        cells = [f"{1000 * t:.0f} ms ({t / observed - 1:+.0%})" for t in predicted]
+        cells = [
+            f"{1000 * t:.0f} ms ({t / observed - 1:+.0%})" if t < math.inf else "overload"
+            for t in predicted
+        ]
         print(f"| p{percentile} | {1000 * observed:.0f} ms | {' | '.join(cells)} |")
     print(f"\nThe aim is {AIM_AT_P95:.0%} at p95.")
 
