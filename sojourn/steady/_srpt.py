@@ -23,7 +23,10 @@ _FEW_FEATURES = 20
 # In a window of fewer arrivals than this, V(u) is often u itself.
 _FEW_ARRIVALS = 5
 # Rungs up to 1 coarsen a discrete law if its atoms, times 1 − ρ, are more than this.
+_LARGE_CROWD = 1000
+# Coarsening a discrete law brings a bias only if it has more atoms than this.
 _MANY_ATOMS = 1000
+# The formula for that bias is cut off here, as it grows without bound in a small crowd.
 _WORST_ROUGH_ERROR = 1e-3
 
 
@@ -156,7 +159,7 @@ class ShortestRemaining(Priority):
 
     def _sums_every_atom(self, fineness: Resolution, far: bool) -> bool:
         """Where that can be afforded, unless a rough rung would miss only slightly without."""
-        needless = fineness.rung <= 1 and self._crowd > _MANY_ATOMS
+        needless = fineness.rung <= 1 and self._crowd > _LARGE_CROWD
         return not self.server.grid.continuous and self._affords(fineness, far) and not needless
 
     def _finest_rule(self, fineness: Resolution, least_factor: int = 1) -> Resolution:
