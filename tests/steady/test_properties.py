@@ -134,6 +134,12 @@ def one_long_series(queue, size, period, rung):
     return lambda times: plan.beyond + sum_series(series, np.array(times) - source.least)
 
 
+def assert_error_covers_a_long_series(queue, found, rung):
+    tail = one_long_series(queue, None, found.value, rung)
+    before, after = tail([found.value - found.error, found.value + found.error])
+    assert after <= 1 - found.percentile / 100 <= before
+
+
 @pytest.mark.parametrize(
     ("name", "count", "load", "percentile"),
     [
@@ -151,9 +157,7 @@ def test_srpt_on_samples_matches_the_sum_over_every_sample(
     answer = ask(queue, percentiles=[percentile])
     (found,) = answer.response_time.percentiles
     monkeypatch.setattr(_priority, "_MOST_ROOTS", np.inf)
-    tail = one_long_series(queue, None, found.value, 2)
-    before, after = tail([found.value - found.error, found.value + found.error])
-    assert after <= 1 - percentile / 100 <= before
+    assert_error_covers_a_long_series(queue, found, rung=2)
     assert found.error <= 1e-4 * found.value or (count > 10_000 and "accuracy" in codes(answer))
 
 
@@ -162,9 +166,7 @@ def test_srpt_on_samples_mixed_with_a_density_matches_a_finer_rung():
     law = laws.Mixture(components=[samples, LAWS["exponential"]], weights=[4, 1])
     queue = at_load(law, 0.99, discipline="srpt")
     (found,) = ask(queue, percentiles=[99.5]).response_time.percentiles
-    tail = one_long_series(queue, None, found.value, 3)
-    before, after = tail([found.value - found.error, found.value + found.error])
-    assert after <= 0.005 <= before
+    assert_error_covers_a_long_series(queue, found, rung=3)
 
 
 @pytest.mark.parametrize("seed", range(5, 8))
@@ -172,9 +174,7 @@ def test_fb_on_samples_near_saturation_matches_a_finer_rung(seed):
     law = laws.Empirical(samples=np.random.default_rng(seed).pareto(2.2, 4000) + 1)
     queue = at_load(law, 0.99, discipline="fb")
     for found in ask(queue, percentiles=[95, 99.5]).response_time.percentiles:
-        tail = one_long_series(queue, None, found.value, 3)
-        before, after = tail([found.value - found.error, found.value + found.error])
-        assert after <= 1 - found.percentile / 100 <= before
+        assert_error_covers_a_long_series(queue, found, rung=3)
 
 
 @pytest.mark.parametrize("discipline", ["fb", "srpt"])
